@@ -1,0 +1,15 @@
+/** The same memory with Buffer's methods. Bytes that crossed between threads arrive without them. */
+export function asBuffer(view: ArrayBufferView): Buffer {
+  return Buffer.isBuffer(view) ? view : Buffer.from(view.buffer, view.byteOffset, view.byteLength);
+}
+
+// Below this length a loop is faster than making a view for `set`.
+const SHORT_COPY_BYTES = 32;
+
+export function copyBytes(from: Uint8Array, start: number, end: number, to: Uint8Array, at: number): void {
+  if (end - start > SHORT_COPY_BYTES) {
+    to.set(new Uint8Array(from.buffer, from.byteOffset + start, end - start), at);
+    return;
+  }
+  for (let i = start; i < end; i++) to[at++] = from[i]!;
+}

@@ -1,0 +1,46 @@
+/** Stable codes. docs/operations.md says what each means. */
+export type ErrorCode =
+  | "INVALID_JOB"
+  | "INVALID_OPTION"
+  | "JOB_CHANGED"
+  | "ALREADY_RUNNING"
+  | "FENCED"
+  | "SOURCE_UNUSABLE"
+  | "INPUT_LOST"
+  | "INPUT_CHANGED"
+  | "INPUT_UNREADABLE"
+  | "BAD_RECORD"
+  | "SINK_UNUSABLE"
+  | "OUTPUT_USED"
+  | "OUTPUT_MISSING"
+  | "WAL_DAMAGED"
+  | "WAL_MISMATCH"
+  | "FILE_DAMAGED"
+  | "FORMAT_TOO_NEW"
+  | "CHECKPOINT_INCONSISTENT"
+  | "DISK_FAILED"
+  | "WORKER_FAILED";
+
+/** A failure that waiting will not cure. The message holds the facts, and `nextStep` what to do about them. */
+export class OncewardError extends Error {
+  override readonly name = "OncewardError";
+
+  constructor(
+    readonly code: ErrorCode,
+    readonly facts: string,
+    readonly nextStep: string,
+    options?: ErrorOptions,
+  ) {
+    super(`${facts} ${nextStep}`, options);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of a Node or library error, such as "ENOENT". */
+export function codeOf(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === "string" ? code : undefined;
+}

@@ -1,0 +1,137 @@
+import { randomUUID } from "node:crypto";
+import path from "node:path";
+import { codeOf } from "../common/errors.js";
+import { type Disk, type DiskEntry, type FileFacts, withFile } from "./disk.js";
+import type { Store, Upload } from "./store.js";
+
+const isTemporary = (name: string) => /^\.[0-9a-f-]{36}\.tmp$/.test(name);
+
+export class LocalStore implements Store {
+  private readonly madeFolders = new Map<string, Promise<void>>();
+
+  constructor(
+    private readonly disk: Disk,
+    private readonly root: string,
+  ) {}
+
+  locate(key: string): string {
+    return path.join(this.root, key);
+  }
+
+  stat(key: string): Promise<FileFacts | undefined> {
+    return this.disk.stat(this.locate(key));
+  }
+
+  async list(folder: string): Promise<DiskEntry[]> {
+    return (await this.disk.list(this.locate(folder))).filter((entry) => !isTemporary(entry.name));
+  }
+
+  async read(key: string): Promise<Buffer | undefined> {
+    const facts = await this.stat(key);
+    return facts && this.readRange(key, 0, facts.sizeBytes);
+  }
+
+  readRange(key: string, start: number, length: number): Promise<Buffer> {
+    return withFile(this.disk.open(this.locate(key), "read"), (file) => file.read(start, length));
+  }
+
+  async put(key: string, chunks: readonly Uint8Array[]): Promise<void> {
+    const target = this.locate(key);
+    await this.disk.rename(await this.writeBeside(target, chunks), target);
+    await this.disk.syncFolder(path.dirname(target));
+  }
+
+  async create(key: string, chunks: readonly Uint8Array[]): Promise<boolean> {
+    const target = this.locate(key);
+    const temporary = await this.writeBeside(target, chunks);
+    const created = await this.disk.link(temporary, target);
+    await this.disk.remove(temporary);
+    await this.disk.syncFolder(path.dirname(target));
+    return created;
+  }
+
+  async upload(key: string): Promise<Upload> {
+    const target = this.locate(key);
+    await this.makeParent(target);
+    const file = await this.disk.open(target, "create");
+    let sizeBytes = 0;
+    return {
+      write: (chunks) => {
+        const position = sizeBytes;
+        for (const chunk of chunks) sizeBytes += chunk.length;
+        return file.write(position, chunks);
+      },
+      finish: async () => {
+        await file.sync().finally(() => file.close());
+        await this.disk.syncFolder(path.dirname(target));
+      },
+      abort: async () => {
+        await file.close();
+        await this.disk.remove(target);
+      },
+    };
+  }
+
+  async move(moves: readonly { from: string; to: string }[]): Promise<void> {
+    const folders = new Set<string>();
+    for (const { from, to } of moves) {
+      const target = this.locate(to);
+      await this.makeParent(target);
+      try {
+        await this.disk.rename(this.locate(from), target);
+      } catch (error) {
+        const movedAlready = codeOf(error) === "ENOENT" && (await this.disk.stat(target));
+        if (!movedAlready) throw error;
+      }
+      folders.add(path.dirname(target));
+    }
+    for (const folder of folders) await this.disk.syncFolder(folder);
+  }
+
+  async remove(keys: readonly string[]): Promise<void> {
+    for (const key of keys) {
+      const target = this.locate(key);
+      if (this.madeFolders.has(target)) this.madeFolders.clear();
+      await this.disk.remove(target);
+    }
+  }
+
+  async adopt(folder: string): Promise<void> {
+    const location = this.locate(folder);
+    const entries = await this.disk.list(location);
+    for (const { name } of entries) {
+      if (isTemporary(name)) await this.disk.remove(path.join(location, name));
+    }
+    if (entries.length > 0) await this.disk.syncFolder(location);
+  }
+
+  private async writeBeside(target: string, chunks: readonly Uint8Array[]): Promise<string> {
+    await this.makeParent(target);
+    const temporary = path.join(path.dirname(target), `.${randomUUID()}.tmp`);
+    try {
+      await withFile(this.disk.open(temporary, "create"), async (file) => {
+        await file.write(0, chunks);
+        await file.sync();
+      });
+    } catch (error) {
+      await this.disk.remove(temporary);
+      throw error;
+    }
+    return temporary;
+  }
+
+  /** Makes each folder from the root down, so that every name on the way is durable. */
+  private makeParent(target: string): Promise<void> {
+    const folder = path.dirname(target);
+    let made = this.madeFolders.get(folder);
+    if (!made) {
+      // Partitioned output makes folders without end.
+      if (this.madeFolders.size > 10_000) this.madeFolders.clear();
+      const parentMade = folder.length > this.root.length ? this.makeParent(folder) : Promise.resolve();
+      made = parentMade.then(() => this.disk.makeFolder(folder));
+      made.catch(() => this.madeFolders.delete(folder));
+      this.madeFolders.set(folder, made);
+    }
+    return made;
+  }
+}

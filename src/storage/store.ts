@@ -1,0 +1,35 @@
+import type { DiskEntry, FileFacts } from "./disk.js";
+
+/** An object written piece by piece. It may be seen before it is whole, so give it a name that nobody reads. */
+export interface Upload {
+  write(chunks: readonly Uint8Array[]): Promise<void>;
+  /** Resolves once the object is durable. */
+  finish(): Promise<void>;
+  abort(): Promise<void>;
+}
+
+/** Objects under one location, named by keys with "/" between their parts. The key "" is the location itself. */
+export interface Store {
+  /** The full path or URL of a key, for messages. */
+  locate(key: string): string;
+  stat(key: string): Promise<FileFacts | undefined>;
+  /** The direct children of a folder, sorted by name. A missing folder is empty. */
+  list(folder: string): Promise<DiskEntry[]>;
+  read(key: string): Promise<Buffer | undefined>;
+  /** Returns fewer bytes only at the end of the object. */
+  readRange(key: string, start: number, length: number): Promise<Buffer>;
+  /** Writes or replaces an object, atomically and durably. */
+  put(key: string, chunks: readonly Uint8Array[]): Promise<void>;
+  /** As `put`, but only if the key is free. Returns whether it was. */
+  create(key: string, chunks: readonly Uint8Array[]): Promise<boolean>;
+  upload(key: string): Promise<Upload>;
+  /** Renames each object atomically, and all of them durably. A move that has been made already is harmless. */
+  move(moves: readonly { readonly from: string; readonly to: string }[]): Promise<void>;
+  /** Removes objects or whole folders, if they exist. A power cut may bring them back. */
+  remove(keys: readonly string[]): Promise<void>;
+  /**
+   * Takes over a folder that a dead writer may have left: drops its half-written objects and makes the whole ones
+   * durable, so that nothing is built on an object that a power cut could still undo.
+   */
+  adopt(folder: string): Promise<void>;
+}
