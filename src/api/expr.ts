@@ -1,0 +1,312 @@
+import { inspect } from "node:util";
+import { fitsInt64 } from "../columns/scalars.js";
+import { checkType, t } from "../columns/t.js";
+import type { DataType, Schema, SimpleType } from "../columns/types.js";
+import { cellOfValue } from "../columns/values.js";
+import { OncewardError } from "../common/errors.js";
+import { parseDdlType } from "../formats/ddl.js";
+import { resolveSyntax, type Syntax } from "../operators/expressions/resolve.js";
+import { type Expression, expressionText } from "../plan/expression.js";
+import { literalOf } from "../plan/expressions/literal.js";
+import type {
+  ArithmeticResult,
+  CastResult,
+  ColumnResult,
+  CommonResult,
+  ConstantResult,
+  FieldResult,
+  PlainValue,
+  QuotientResult,
+  SettledResult,
+  TypeOfResult,
+} from "./expr-types.js";
+
+declare const TYPES: unique symbol;
+
+/** Only the compiler sees this member. Matching on it alone spares it from comparing every method. */
+interface Typed<Uses, Out, Name> {
+  readonly [TYPES]: { uses: Uses; out: Out; name: Name };
+}
+
+/** Any expression that uses no columns but these. */
+export type AnyExpr<Uses extends string = string> = Expr<Uses, unknown, string>;
+
+/** The column type that an expression gives over these columns. */
+export type TypeOfExpr<E, Columns> = TypeOfResult<OutOf<E>, Columns>;
+
+/** The name of the column that an expression gives, or `string` where only the running job knows it. */
+export type NameOfExpr<E> = E extends Typed<string, unknown, infer Name extends string> ? Name : never;
+
+/** An expression, or a plain value. A string is a value, never the name of a column. */
+export type Operand = AnyExpr | PlainValue;
+
+type UsesOf<Value> = Value extends Typed<infer Uses extends string, unknown, string> ? Uses : never;
+type OutOf<Value> = Value extends Typed<string, infer Out, string> ? Out : ConstantResult<Value>;
+type CommonOf<Values> = Values extends readonly [infer First, ...infer Rest]
+  ? Rest extends []
+    ? OutOf<First>
+    : CommonResult<OutOf<First>, CommonOf<Rest>>
+  : DataType;
+
+type Condition<Uses extends string> = Expr<Uses, SimpleType<"boolean">, string>;
+type Calculation<Uses extends string, Out, Other> = Expr<
+  Uses | UsesOf<Other>,
+  ArithmeticResult<Out, OutOf<Other>>,
+  string
+>;
+
+/**
+ * A column expression, with Spark's meanings. Make one with `col`, `lit`, `when` or `coalesce`.
+ * `Uses` names the columns that it reads, `Out` describes its result, and `Name` is the result's name.
+ */
+export abstract class Expr<out Uses extends string = string, out Out = unknown, out Name extends string = string> {
+  declare readonly [TYPES]: { uses: Uses; out: Out; name: Name };
+
+  /** Names the result. */
+  as<Alias extends string>(name: Alias): Expr<Uses, Out, Alias> {
+    return build(syntaxOf(this, "as"), checkName(name, "as"));
+  }
+
+  /** Converts to a type such as `t.double` or `"DECIMAL(10,2)"`. A value that cannot be converted fails its row. */
+  cast<Target extends DataType | string>(type: Target): Expr<Uses, CastResult<Target>, string> {
+    const target = typeof type === "string" ? parseDdlType(type) : checkType<DataType>(type, "The argument of cast");
+    return build({ kind: "cast", input: syntaxOf(this, "cast"), type: target });
+  }
+
+  plus<Other extends Operand>(other: Other): Calculation<Uses, Out, Other> {
+    return call("plus", "+", [this, other]);
+  }
+
+  minus<Other extends Operand>(other: Other): Calculation<Uses, Out, Other> {
+    return call("minus", "-", [this, other]);
+  }
+
+  times<Other extends Operand>(other: Other): Calculation<Uses, Out, Other> {
+    return call("times", "*", [this, other]);
+  }
+
+  /** Gives a double, even for whole numbers, or a decimal for decimals. Division by zero fails the row. */
+  div<Other extends Operand>(other: Other): Expr<Uses | UsesOf<Other>, QuotientResult<Out, OutOf<Other>>, string> {
+    return call("div", "/", [this, other]);
+  }
+
+  /** The remainder, which has this value's sign. */
+  mod<Other extends Operand>(other: Other): Calculation<Uses, Out, Other> {
+    return call("mod", "%", [this, other]);
+  }
+
+  negate(): Expr<Uses, SettledResult<Out>, string> {
+    return call("negate", "negative", [this]);
+  }
+
+  /** Null if either side is null: to find nulls, use `isNull`. */
+  eq<Other extends Operand>(other: Other): Condition<Uses | UsesOf<Other>> {
+    return call("eq", "=", [this, other]);
+  }
+
+  neq<Other extends Operand>(other: Other): Condition<Uses | UsesOf<Other>> {
+    return call("neq", "!=", [this, other]);
+  }
+
+  gt<Other extends Operand>(other: Other): Condition<Uses | UsesOf<Other>> {
+    return call("gt", ">", [this, other]);
+  }
+
+  gte<Other extends Operand>(other: Other): Condition<Uses | UsesOf<Other>> {
+    return call("gte", ">=", [this, other]);
+  }
+
+  lt<Other extends Operand>(other: Other): Condition<Uses | UsesOf<Other>> {
+    return call("lt", "<", [this, other]);
+  }
+
+  lte<Other extends Operand>(other: Other): Condition<Uses | UsesOf<Other>> {
+    return call("lte", "<=", [this, other]);
+  }
+
+  /** Both bounds are included. */
+  between<Low extends Operand, High extends Operand>(low: Low, high: High): Condition<Uses | UsesOf<Low | High>> {
+    return call("between", "and", [call("between", ">=", [this, low]), call("between", "<=", [this, high])]);
+  }
+
+  /** Takes the values one by one, or as an array. */
+  isIn<Values extends readonly Operand[]>(...values: Values | [Values]): Condition<Uses | UsesOf<Values[number]>> {
+    return call("isIn", "in", [this, ...values.flat()]);
+  }
+
+  /** `other` cannot fail a row for which this is false. */
+  and<Other extends AnyExpr | boolean | null>(other: Other): Condition<Uses | UsesOf<Other>> {
+    return call("and", "and", [this, other]);
+  }
+
+  /** `other` cannot fail a row for which this is true. */
+  or<Other extends AnyExpr | boolean | null>(other: Other): Condition<Uses | UsesOf<Other>> {
+    return call("or", "or", [this, other]);
+  }
+
+  not(): Condition<Uses> {
+    return call("not", "not", [this]);
+  }
+
+  isNull(): Condition<Uses> {
+    return call("isNull", "isnull", [this]);
+  }
+
+  isNotNull(): Condition<Uses> {
+    return call("isNotNull", "isnotnull", [this]);
+  }
+
+  /** A field of a struct. */
+  getField<Field extends string>(name: Field): Expr<Uses, FieldResult<Out, Field>, string> {
+    return build({ kind: "field", input: syntaxOf(this, "getField"), name: checkName(name, "getField") });
+  }
+
+  contains<Other extends Operand>(part: Other): Condition<Uses | UsesOf<Other>> {
+    return call("contains", "contains", [this, part]);
+  }
+
+  startsWith<Other extends Operand>(prefix: Other): Condition<Uses | UsesOf<Other>> {
+    return call("startsWith", "startswith", [this, prefix]);
+  }
+
+  endsWith<Other extends Operand>(suffix: Other): Condition<Uses | UsesOf<Other>> {
+    return call("endsWith", "endswith", [this, suffix]);
+  }
+}
+
+/** A chain of `when`. Without `otherwise`, it is null where no condition is true. */
+export interface WhenExpr<out Uses extends string, out Out> extends Expr<Uses, SettledResult<Out>, string> {
+  when<Test extends AnyExpr | boolean, Value extends Operand>(
+    condition: Test,
+    value: Value,
+  ): WhenExpr<Uses | UsesOf<Test | Value>, CommonResult<Out, OutOf<Value>>>;
+
+  otherwise<Value extends Operand>(
+    value: Value,
+  ): Expr<Uses | UsesOf<Value>, SettledResult<CommonResult<Out, OutOf<Value>>>, string>;
+}
+
+// A registered symbol, because a job file may load another copy of this module than the worker that runs it.
+const PARTS = Symbol.for("onceward.expr");
+
+/** Stands for an Expr of any type: the types are the compiler's business, and there is one implementation. */
+type Untyped = Expr<never, never, never>;
+
+class Built extends Expr<never, never, never> {
+  readonly [PARTS]: { readonly syntax: Syntax; readonly alias: string | undefined };
+
+  constructor(syntax: Syntax, alias?: string) {
+    super();
+    this[PARTS] = { syntax, alias };
+  }
+
+  /** Without this, `col("fare") > 5` would quietly be false. */
+  [Symbol.toPrimitive](hint: string): string {
+    if (hint === "string") return "[Expr]";
+    const facts = "JavaScript's operators do not work on a column expression.";
+    throw new OncewardError("INVALID_JOB", facts, "Use its methods, such as .gt(5) or .plus(1).");
+  }
+}
+
+class BuiltWhen extends Built {
+  readonly #branches: readonly Syntax[];
+
+  constructor(earlier: readonly Syntax[], condition: unknown, value: unknown) {
+    const args = [...earlier, syntaxOf(condition, "when"), syntaxOf(value, "when")];
+    super({ kind: "call", name: "case", args });
+    this.#branches = args;
+  }
+
+  when(condition: unknown, value: unknown): BuiltWhen {
+    return new BuiltWhen(this.#branches, condition, value);
+  }
+
+  otherwise(value: unknown): Untyped {
+    return build({ kind: "call", name: "case", args: [...this.#branches, syntaxOf(value, "otherwise")] });
+  }
+}
+
+function build(syntax: Syntax, alias?: string): Untyped {
+  return new Built(syntax, alias);
+}
+
+function checkName(name: unknown, method: string): string {
+  if (typeof name === "string" && name !== "") return name;
+  throw new OncewardError("INVALID_JOB", `${method} needs a name, not ${brief(name)}.`, "Give it a string.");
+}
+
+function brief(value: unknown): string {
+  return isExpr(value) ? "an expression" : inspect(value, { depth: 0, maxArrayLength: 3, breakLength: Infinity });
+}
+
+function typeOfValue(value: unknown): DataType | undefined {
+  if (typeof value === "number")
+    return (value | 0) === value ? t.int : Number.isSafeInteger(value) ? t.bigint : t.double;
+  if (typeof value === "bigint") return fitsInt64(value) ? t.bigint : undefined;
+  if (typeof value === "boolean") return t.boolean;
+  if (typeof value === "string" || value === null) return t.string;
+  if (value instanceof Date)
+    return value.getUTCFullYear() >= 1 && value.getUTCFullYear() <= 9999 ? t.timestamp : undefined;
+  return value instanceof Uint8Array ? t.binary : undefined;
+}
+
+function syntaxOf(operand: unknown, method: string): Syntax {
+  if (isExpr(operand)) return (operand as Built)[PARTS].syntax;
+  const type = typeOfValue(operand);
+  if (type) return { kind: "constant", literal: literalOf(type, cellOfValue(type, operand, method)) };
+  throw new OncewardError(
+    "INVALID_JOB",
+    `${method} cannot take ${brief(operand)}.`,
+    "Give it an expression, a number, a 64-bit bigint, a string, a boolean, a Date of the years 1 to 9999, bytes or null.",
+  );
+}
+
+function call(method: string, name: string, operands: readonly unknown[]): Untyped {
+  return build({ kind: "call", name, args: operands.map((operand) => syntaxOf(operand, method)) });
+}
+
+/** A column, by name. A name that the compiler does not know is checked when the job is defined. */
+export function col<Name extends string>(
+  name: Name,
+): Expr<string extends Name ? never : Name, ColumnResult<Name>, Name> {
+  return build({ kind: "column", name: checkName(name, "col") });
+}
+
+/** A constant. A whole number is an int, or a bigint if it needs to be; a Date is a timestamp. */
+export function lit<Value extends PlainValue>(value: Value): Expr<never, ConstantResult<Value>, string> {
+  return build(syntaxOf(value, "lit"));
+}
+
+/** The value of the first condition that is true. Go on with `.when(...)`, and end with `.otherwise(value)`. */
+export function when<Test extends AnyExpr | boolean, Value extends Operand>(
+  condition: Test,
+  value: Value,
+): WhenExpr<UsesOf<Test | Value>, OutOf<Value>> {
+  return new BuiltWhen([], condition, value) as Untyped as WhenExpr<never, never>;
+}
+
+/** The first of the values that is not null. */
+export function coalesce<const Values extends readonly Operand[]>(
+  ...values: Values
+): Expr<UsesOf<Values[number]>, SettledResult<CommonOf<Values>>, string> {
+  if (values.length === 0) throw new OncewardError("INVALID_JOB", "coalesce has no values.", "Give it at least one.");
+  return call("coalesce", "coalesce", values);
+}
+
+export function isExpr(value: unknown): value is AnyExpr {
+  return typeof value === "object" && value !== null && PARTS in value;
+}
+
+/** Settles an expression over a schema. `user` names the call that was given it, for errors. */
+export function resolveExpr(expr: AnyExpr, schema: Schema, user: string): { name: string; expression: Expression } {
+  if (!isExpr(expr)) {
+    throw new OncewardError(
+      "INVALID_JOB",
+      `${user}: ${brief(expr)} is not an expression.`,
+      "Make one with col or lit.",
+    );
+  }
+  const { syntax, alias } = (expr as Built)[PARTS];
+  const expression = resolveSyntax(syntax, schema, user);
+  return { name: alias ?? expressionText(expression), expression };
+}

@@ -1,0 +1,209 @@
+import type { Column } from "../../columns/column.js";
+import { divideHalfUp, fitsDecimal, fitsInt64, powerOfTen } from "../../columns/scalars.js";
+import { t } from "../../columns/t.js";
+import { type DataType, type DecimalType, MAX_DECIMAL_PRECISION, typeName } from "../../columns/types.js";
+import { isDayInRange } from "../../plan/expressions/spark-text.js";
+import { bigintReader, type Inputs, mapRows, nullIfAnyNull, numberReader, type Problem } from "./kernel.js";
+import {
+  adaptedTypes,
+  asDecimal,
+  exactDecimal,
+  type FunctionDefinition,
+  isNumeric,
+  isUntypedNull,
+  oneOf,
+  type Operand,
+  scaleOf,
+  type Signature,
+  wholeDigits,
+  widestType,
+} from "./signature.js";
+
+type Exact = (left: bigint, right: bigint) => bigint;
+
+interface Operator {
+  readonly numbers: (left: number, right: number) => number;
+  /** Works on unscaled values, and gives one of the result's scale. A bigint is a decimal of scale 0. */
+  readonly exact: (leftScale: number, rightScale: number, resultScale: number) => Exact;
+  /** The digits of a decimal result, before and after the point, were there no limit. */
+  readonly digits: (left: DecimalType, right: DecimalType) => { whole: number; scale: number };
+  readonly divides?: true;
+  /** The type that it works in for anything but decimals, where that is not the wider of the operands. */
+  readonly worksIn?: DataType;
+  readonly dateSignatures?: readonly Signature[];
+}
+
+const DIVISION_BY_ZERO = "division by zero";
+export const OUTSIDE_CALENDAR = "the result is outside the years 1 to 9999";
+const LEAST_KEPT_SCALE = 6;
+
+export function overflowOf(type: DataType): Problem {
+  return `the result does not fit ${typeName(type)}`;
+}
+
+export function rescaler(fromScale: number, toScale: number): (unscaled: bigint) => bigint {
+  const factor = powerOfTen(Math.abs(toScale - fromScale));
+  if (toScale === fromScale) return (unscaled) => unscaled;
+  return toScale > fromScale ? (unscaled) => unscaled * factor : (unscaled) => divideHalfUp(unscaled, factor);
+}
+
+function atCommonScale(operate: Exact): Operator["exact"] {
+  return (leftScale, rightScale, resultScale) => {
+    if (leftScale === resultScale && rightScale === resultScale) return operate;
+    const scale = Math.max(leftScale, rightScale);
+    const alignLeft = rescaler(leftScale, scale);
+    const alignRight = rescaler(rightScale, scale);
+    const round = rescaler(scale, resultScale);
+    return (left, right) => round(operate(alignLeft(left), alignRight(right)));
+  };
+}
+
+function exactProduct(leftScale: number, rightScale: number, resultScale: number): Exact {
+  const round = rescaler(leftScale + rightScale, resultScale);
+  return (left, right) => round(left * right);
+}
+
+function exactQuotient(leftScale: number, rightScale: number, resultScale: number): Exact {
+  const leftFactor = powerOfTen(resultScale + rightScale);
+  const rightFactor = powerOfTen(leftScale);
+  return (left, right) =>
+    right < 0n
+      ? divideHalfUp(-left * leftFactor, -right * rightFactor)
+      : divideHalfUp(left * leftFactor, right * rightFactor);
+}
+
+/** Spark's rule past 38 digits: keep the whole part, but never fewer than six digits of the fraction. */
+function boundedDecimal({ whole, scale }: { whole: number; scale: number }): DecimalType {
+  if (whole + scale <= MAX_DECIMAL_PRECISION) return t.decimal(whole + scale, scale);
+  return t.decimal(MAX_DECIMAL_PRECISION, Math.max(MAX_DECIMAL_PRECISION - whole, Math.min(scale, LEAST_KEPT_SCALE)));
+}
+
+/** Unlike a comparison, arithmetic does not read a string constant as a number. */
+const isNumber = (operand: Operand) => isNumeric(operand.expression.type) || isUntypedNull(operand);
+
+function signatureOf(operator: Operator, operands: readonly Operand[]): Signature | undefined {
+  if (!operands.every(isNumber)) return oneOf(...(operator.dateSignatures ?? []))(operands);
+  const types = adaptedTypes(operands);
+  const widest = operands.every(isUntypedNull) ? t.double : widestType(types)!;
+  if (widest.kind !== "decimal") {
+    const result = operator.worksIn ?? widest;
+    return { args: [result, result], result };
+  }
+  const args = operands.map((operand, index) => exactDecimal(operand) ?? asDecimal(types[index]!));
+  return { args, result: boundedDecimal(operator.digits(args[0]!, args[1]!)) };
+}
+
+/** Checks a result that was computed as a double. */
+export function numberChecker(type: DataType): (value: number) => number | Problem {
+  if (type.kind === "double") return (value) => value;
+  if (type.kind === "date") return (days) => (isDayInRange(days) ? days : OUTSIDE_CALENDAR);
+  const overflow = overflowOf(type);
+  return (value) => ((value | 0) === value ? value | 0 : overflow);
+}
+
+/** Checks a result that was computed as a bigint, for an int, a bigint or a decimal. */
+export function bigintChecker(type: DataType): (value: bigint) => number | bigint | Problem {
+  const overflow = overflowOf(type);
+  if (type.kind === "decimal") return (value) => (fitsDecimal(value, type) ? value : overflow);
+  if (type.kind === "int") return (value) => (BigInt.asIntN(32, value) === value ? Number(value) : overflow);
+  return (value) => (fitsInt64(value) ? value : overflow);
+}
+
+const isExact = (type: DataType) => type.kind === "bigint" || type.kind === "decimal";
+
+function computeNumbers({ numbers, divides }: Operator, inputs: Inputs): Column {
+  const readLeft = numberReader(inputs.args[0]!);
+  const readRight = numberReader(inputs.args[1]!);
+  const check = numberChecker(inputs.resultType);
+  return mapRows(inputs, (row) => {
+    const right = readRight(row);
+    return divides && right === 0 ? DIVISION_BY_ZERO : check(numbers(readLeft(row), right));
+  });
+}
+
+function computeExactly({ exact, divides }: Operator, inputs: Inputs): Column {
+  const [leftColumn, rightColumn] = inputs.args as [Column, Column];
+  const readLeft = bigintReader(leftColumn);
+  const readRight = bigintReader(rightColumn);
+  const operate = exact(scaleOf(leftColumn.type), scaleOf(rightColumn.type), scaleOf(inputs.resultType));
+  const check = bigintChecker(inputs.resultType);
+  return mapRows(inputs, (row) => {
+    const right = readRight(row);
+    return divides && right === 0n ? DIVISION_BY_ZERO : check(operate(readLeft(row), right));
+  });
+}
+
+function arithmetic(operator: Operator): FunctionDefinition {
+  return {
+    takes: operator.dateSignatures ? "two numbers, or a DATE and an INT of days" : "two numbers",
+    signature: (operands) => signatureOf(operator, operands),
+    evaluate: nullIfAnyNull((inputs) =>
+      (isExact(inputs.resultType) ? computeExactly : computeNumbers)(operator, inputs),
+    ),
+  };
+}
+
+function negate(inputs: Inputs): Column {
+  if (isExact(inputs.resultType)) {
+    const read = bigintReader(inputs.args[0]!);
+    const check = bigintChecker(inputs.resultType);
+    return mapRows(inputs, (row) => check(-read(row)));
+  }
+  const read = numberReader(inputs.args[0]!);
+  const check = numberChecker(inputs.resultType);
+  return mapRows(inputs, (row) => check(-read(row)));
+}
+
+const sumDigits: Operator["digits"] = (left, right) => ({
+  whole: Math.max(wholeDigits(left), wholeDigits(right)) + 1,
+  scale: Math.max(left.scale, right.scale),
+});
+
+const DATE_AND_DAYS = { args: [t.date, t.int], result: t.date };
+
+export const ARITHMETIC: Record<string, FunctionDefinition> = {
+  "+": arithmetic({
+    numbers: (left, right) => left + right,
+    exact: atCommonScale((left, right) => left + right),
+    digits: sumDigits,
+    dateSignatures: [DATE_AND_DAYS, { args: [t.int, t.date], result: t.date }],
+  }),
+  "-": arithmetic({
+    numbers: (left, right) => left - right,
+    exact: atCommonScale((left, right) => left - right),
+    digits: sumDigits,
+    dateSignatures: [DATE_AND_DAYS],
+  }),
+  "*": arithmetic({
+    numbers: (left, right) => left * right,
+    exact: exactProduct,
+    digits: (left, right) => ({ whole: wholeDigits(left) + wholeDigits(right) + 1, scale: left.scale + right.scale }),
+  }),
+  "/": arithmetic({
+    numbers: (left, right) => left / right,
+    exact: exactQuotient,
+    digits: (left, right) => ({
+      whole: wholeDigits(left) + right.scale,
+      scale: Math.max(LEAST_KEPT_SCALE, left.scale + right.precision + 1),
+    }),
+    divides: true,
+    worksIn: t.double,
+  }),
+  "%": arithmetic({
+    numbers: (left, right) => left % right,
+    exact: atCommonScale((left, right) => left % right),
+    digits: (left, right) => ({
+      whole: Math.min(wholeDigits(left), wholeDigits(right)),
+      scale: Math.max(left.scale, right.scale),
+    }),
+    divides: true,
+  }),
+  negative: {
+    takes: "a number",
+    signature([operand]) {
+      const type = isUntypedNull(operand!) ? t.double : operand!.expression.type;
+      return isNumeric(type) ? { args: [type], result: type } : undefined;
+    },
+    evaluate: nullIfAnyNull(negate),
+  },
+};

@@ -1,0 +1,161 @@
+import { isUtf8 } from "node:buffer";
+import { builderFor, BytesBuilder } from "../../columns/builder.js";
+import { type BytesColumn, cellAt, type Column } from "../../columns/column.js";
+import { floorDivide, formatDecimal, parseDecimal, powerOfTen } from "../../columns/scalars.js";
+import { type DataType, isNested, typeName } from "../../columns/types.js";
+import { textParser } from "../../formats/text/text-parser.js";
+import { isInstantInRange, MICROS_PER_DAY, sparkText } from "../../plan/expressions/spark-text.js";
+import { bigintChecker, numberChecker, OUTSIDE_CALENDAR, overflowOf, rescaler } from "./arithmetic.js";
+import { bigintReader, type Inputs, type Kernel, mapRows, numberReader, type Problem, testRows } from "./kernel.js";
+import { hasRow } from "./row-set.js";
+import { isNumeric, scaleOf } from "./signature.js";
+
+// Unlike other kernels, a cast is always given a column of full length.
+
+const SECOND_DIGITS = 6;
+const MICROS_PER_SECOND = powerOfTen(SECOND_DIGITS);
+// A double holds the powers of ten exactly up to this one.
+const LAST_EXACT_POWER = 22;
+
+const isBytes = (type: DataType) => type.kind === "string" || type.kind === "binary";
+const checkInstant = (micros: bigint) => (isInstantInRange(micros) ? micros : OUTSIDE_CALENDAR);
+
+const relabel: Kernel = ({ args, resultType }) => ({ ...args[0]!, type: resultType });
+
+/** The whole is checked at once. Then every value is valid, unless one starts inside a character. */
+function isAllUtf8({ data, offsets, length }: BytesColumn): boolean {
+  const end = offsets[length]!;
+  for (let row = 0; row < length; row++) {
+    if (offsets[row]! < end && (data[offsets[row]!]! & 0xc0) === 0x80) return false;
+  }
+  return isUtf8(data.subarray(0, end));
+}
+
+const binaryToString: Kernel = (inputs) => {
+  const column = inputs.args[0] as BytesColumn;
+  if (isAllUtf8(column)) return relabel(inputs);
+  // A copy leaves the bad bytes behind: Arrow's readers check a string column's data even under its nulls.
+  return mapRows(inputs, (row) => {
+    const bytes = cellAt(column, row) as Uint8Array;
+    return isUtf8(bytes) ? bytes : "it is not UTF-8";
+  });
+};
+
+// Spark trims every control character, as well as spaces.
+const isBlank = (byte: number) => byte <= 0x20 || byte === 0x7f;
+
+const parseText: Kernel = ({ args, resultType, length, rows, fail }) => {
+  const { data, offsets } = args[0] as BytesColumn;
+  const parse = textParser(resultType);
+  const builder = builderFor(resultType, length);
+  for (let row = 0; row < length; row++) {
+    let start = offsets[row]!;
+    let end = offsets[row + 1]!;
+    while (start < end && isBlank(data[start]!)) start++;
+    while (start < end && isBlank(data[end - 1]!)) end--;
+    const isNeeded = hasRow(rows, row);
+    if (isNeeded && parse(data, start, end, builder)) continue;
+    if (isNeeded) fail(row, `it is not a valid ${typeName(resultType)}`);
+    builder.appendNull();
+  }
+  return builder.finish();
+};
+
+function appendAscii(builder: BytesBuilder, text: string): void {
+  const start = builder.reserve(text.length);
+  for (let i = 0; i < text.length; i++) builder.data[start + i] = text.charCodeAt(i);
+  builder.endValue(start + text.length);
+}
+
+const printText: Kernel = ({ args, resultType, length, rows, fail }) => {
+  const column = args[0]!;
+  const builder = new BytesBuilder(resultType, length);
+  for (let row = 0; row < length; row++) {
+    const text = hasRow(rows, row) ? sparkText(column.type, cellAt(column, row)!) : null;
+    if (text === undefined) fail(row, OUTSIDE_CALENDAR);
+    if (typeof text === "string") appendAscii(builder, text);
+    else builder.appendNull();
+  }
+  return builder.finish();
+};
+
+function doubleConverter(to: DataType): (value: number) => number | bigint | Problem {
+  if (to.kind === "timestamp") {
+    return (seconds) =>
+      Number.isFinite(seconds * 1e6) ? checkInstant(BigInt(Math.trunc(seconds * 1e6))) : OUTSIDE_CALENDAR;
+  }
+  const overflow = overflowOf(to);
+  // Like Spark, this rounds the digits that the double prints as, so 0.285 becomes 0.29.
+  if (to.kind === "decimal") return (value) => parseDecimal(String(value), to) ?? overflow;
+  if (to.kind === "int") {
+    const check = numberChecker(to);
+    return (value) => check(Math.trunc(value));
+  }
+  const check = bigintChecker(to);
+  return (value) => (Number.isFinite(value) ? check(BigInt(Math.trunc(value))) : overflow);
+}
+
+function nearestDouble(unscaled: bigint, scale: number): number {
+  const whole = Number(unscaled);
+  if (scale === 0) return whole;
+  // One division of two exact doubles is rounded correctly.
+  if (Number.isSafeInteger(whole) && scale <= LAST_EXACT_POWER) return whole / Number(powerOfTen(scale));
+  return Number(formatDecimal(unscaled, scale));
+}
+
+/** Converts a boolean, a whole number, a decimal, or a timestamp, which counts as seconds with six decimals. */
+function exactConverter(from: DataType, to: DataType): (unscaled: bigint) => number | bigint | Problem {
+  const isInstant = from.kind === "timestamp";
+  const scale = isInstant ? SECOND_DIGITS : scaleOf(from);
+  const unit = powerOfTen(scale);
+  if (to.kind === "double") return (unscaled) => (isInstant ? Number(unscaled) / 1e6 : nearestDouble(unscaled, scale));
+  if (to.kind === "timestamp") return (unscaled) => checkInstant((unscaled * MICROS_PER_SECOND) / unit);
+  const check = bigintChecker(to);
+  if (to.kind === "decimal") {
+    const rescale = rescaler(scale, to.scale);
+    return (unscaled) => check(rescale(unscaled));
+  }
+  return (unscaled) => check(isInstant ? floorDivide(unscaled, unit) : unscaled / unit);
+}
+
+function mapNumbers(inputs: Inputs, convert: (value: number) => number | bigint | Problem): Column {
+  const read = numberReader(inputs.args[0]!);
+  return mapRows(inputs, (row) => convert(read(row)));
+}
+
+function mapBigints(inputs: Inputs, convert: (value: bigint) => number | bigint | Problem): Column {
+  const read = bigintReader(inputs.args[0]!);
+  return mapRows(inputs, (row) => convert(read(row)));
+}
+
+const intToDouble: Kernel = ({ args, resultType, length, rows }) => {
+  const { values } = args[0] as Column & { layout: "int32" };
+  return { layout: "float64", type: resultType, length, validity: rows, values: new Float64Array(values) };
+};
+
+const isNonZero: Kernel = (inputs) => testRows(inputs, (row) => Number(cellAt(inputs.args[0]!, row)) !== 0);
+
+const dateToTimestamp: Kernel = (inputs) => mapNumbers(inputs, (days) => checkInstant(BigInt(days) * MICROS_PER_DAY));
+
+const timestampToDate: Kernel = (inputs) => mapBigints(inputs, (micros) => Number(floorDivide(micros, MICROS_PER_DAY)));
+
+function numericCast(from: DataType, to: DataType): Kernel {
+  if (from.kind === "double") return (inputs) => mapNumbers(inputs, doubleConverter(to));
+  if (from.kind === "int" && to.kind === "double") return intToDouble;
+  if (from.kind === "decimal" && to.kind === "decimal" && from.scale === to.scale && from.precision <= to.precision) {
+    return relabel;
+  }
+  return (inputs) => mapBigints(inputs, exactConverter(from, to));
+}
+
+/** The kernel that converts between two different types, if there is one. */
+export function castKernel(from: DataType, to: DataType): Kernel | undefined {
+  if (isNested(from) || isNested(to)) return undefined;
+  if (isBytes(from) && isBytes(to)) return to.kind === "string" ? binaryToString : relabel;
+  if (isBytes(from)) return parseText;
+  if (isBytes(to)) return printText;
+  if (from.kind === "date") return to.kind === "timestamp" ? dateToTimestamp : undefined;
+  if (to.kind === "date") return from.kind === "timestamp" ? timestampToDate : undefined;
+  if (!isNumeric(from) && !isNumeric(to)) return undefined;
+  return to.kind === "boolean" ? isNonZero : numericCast(from, to);
+}
