@@ -76,9 +76,12 @@ interface DdlTypes {
   boolean: SimpleType<"boolean">;
   int: Int;
   integer: Int;
+  smallint: Int;
+  tinyint: Int;
   bigint: Bigint;
   long: Bigint;
   double: Double;
+  float: Double;
   date: SimpleType<"date">;
   timestamp: SimpleType<"timestamp">;
 }

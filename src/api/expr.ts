@@ -67,10 +67,10 @@ export abstract class Expr<out Uses extends string = string, out Out = unknown, 
     return build(syntaxOf(this, "as"), checkName(name, "as"));
   }
 
-  /** Converts to a type such as `t.double` or `"DECIMAL(10,2)"`. A value that cannot be converted fails its row. */
-  cast<Target extends DataType | string>(type: Target): Expr<Uses, CastResult<Target>, string> {
+  /** Converts to a type such as `t.double` or `"DECIMAL(10,2)"`, and keeps the name. A bad value fails its row. */
+  cast<Target extends DataType | string>(type: Target): Expr<Uses, CastResult<Target>, Name> {
     const target = typeof type === "string" ? parseDdlType(type) : checkType<DataType>(type, "The argument of cast");
-    return build({ kind: "cast", input: syntaxOf(this, "cast"), type: target });
+    return build({ kind: "cast", input: syntaxOf(this, "cast"), type: target }, partsOf(this).alias);
   }
 
   plus<Other extends Operand>(other: Other): Calculation<Uses, Out, Other> {
@@ -217,8 +217,8 @@ class BuiltWhen extends Built {
     this.#branches = args;
   }
 
-  when(condition: unknown, value: unknown): BuiltWhen {
-    return new BuiltWhen(this.#branches, condition, value);
+  when(condition: unknown, value: unknown): WhenExpr<never, never> {
+    return buildWhen(this.#branches, condition, value);
   }
 
   otherwise(value: unknown): Untyped {
@@ -226,8 +226,16 @@ class BuiltWhen extends Built {
   }
 }
 
+function partsOf(expr: AnyExpr): Built[typeof PARTS] {
+  return (expr as Built)[PARTS];
+}
+
 function build(syntax: Syntax, alias?: string): Untyped {
   return new Built(syntax, alias);
+}
+
+function buildWhen(earlier: readonly Syntax[], condition: unknown, value: unknown): WhenExpr<never, never> {
+  return new BuiltWhen(earlier, condition, value) as unknown as WhenExpr<never, never>;
 }
 
 function checkName(name: unknown, method: string): string {
@@ -251,7 +259,7 @@ function typeOfValue(value: unknown): DataType | undefined {
 }
 
 function syntaxOf(operand: unknown, method: string): Syntax {
-  if (isExpr(operand)) return (operand as Built)[PARTS].syntax;
+  if (isExpr(operand)) return partsOf(operand).syntax;
   const type = typeOfValue(operand);
   if (type) return { kind: "constant", literal: literalOf(type, cellOfValue(type, operand, method)) };
   throw new OncewardError(
@@ -282,7 +290,7 @@ export function when<Test extends AnyExpr | boolean, Value extends Operand>(
   condition: Test,
   value: Value,
 ): WhenExpr<UsesOf<Test | Value>, OutOf<Value>> {
-  return new BuiltWhen([], condition, value) as Untyped as WhenExpr<never, never>;
+  return buildWhen([], condition, value);
 }
 
 /** The first of the values that is not null. */
@@ -297,6 +305,13 @@ export function isExpr(value: unknown): value is AnyExpr {
   return typeof value === "object" && value !== null && PARTS in value;
 }
 
+/** As in Spark, a column keeps its name through casts. */
+function defaultName(expression: Expression): string {
+  let inner = expression;
+  while (inner.kind === "cast") inner = inner.input;
+  return inner.kind === "column" ? inner.name : expressionText(expression);
+}
+
 /** Settles an expression over a schema. `user` names the call that was given it, for errors. */
 export function resolveExpr(expr: AnyExpr, schema: Schema, user: string): { name: string; expression: Expression } {
   if (!isExpr(expr)) {
@@ -306,7 +321,7 @@ export function resolveExpr(expr: AnyExpr, schema: Schema, user: string): { name
       "Make one with col or lit.",
     );
   }
-  const { syntax, alias } = (expr as Built)[PARTS];
+  const { syntax, alias } = partsOf(expr);
   const expression = resolveSyntax(syntax, schema, user);
-  return { name: alias ?? expressionText(expression), expression };
+  return { name: alias ?? defaultName(expression), expression };
 }

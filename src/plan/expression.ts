@@ -14,6 +14,8 @@ export interface Literal {
   readonly type: DataType;
   /** The cell as text, since JSON has no bigint, NaN or bytes. expressions/literal.ts reads and writes it. */
   readonly value: string | null;
+  /** How the user wrote it, where it has been converted to another type since. */
+  readonly written?: string;
 }
 
 export interface Cast {

@@ -1,14 +1,11 @@
-import { isUtf8 } from "node:buffer";
-import { builderFor, BytesBuilder } from "../../columns/builder.js";
-import { type BytesColumn, cellAt, type Column } from "../../columns/column.js";
+import { cellAt, type Column } from "../../columns/column.js";
 import { floorDivide, formatDecimal, parseDecimal, powerOfTen } from "../../columns/scalars.js";
-import { type DataType, isNested, typeName } from "../../columns/types.js";
-import { textParser } from "../../formats/text/text-parser.js";
-import { isInstantInRange, MICROS_PER_DAY, sparkText } from "../../plan/expressions/spark-text.js";
+import { type DataType, isNested } from "../../columns/types.js";
+import { isInstantInRange, MICROS_PER_DAY } from "../../plan/expressions/spark-text.js";
 import { bigintChecker, numberChecker, OUTSIDE_CALENDAR, overflowOf, rescaler } from "./arithmetic.js";
 import { bigintReader, type Inputs, type Kernel, mapRows, numberReader, type Problem, testRows } from "./kernel.js";
-import { hasRow } from "./row-set.js";
 import { isNumeric, scaleOf } from "./signature.js";
+import { binaryToString, parseText, printText } from "./text-casts.js";
 
 // Unlike other kernels, a cast is always given a column of full length.
 
@@ -21,63 +18,6 @@ const isBytes = (type: DataType) => type.kind === "string" || type.kind === "bin
 const checkInstant = (micros: bigint) => (isInstantInRange(micros) ? micros : OUTSIDE_CALENDAR);
 
 const relabel: Kernel = ({ args, resultType }) => ({ ...args[0]!, type: resultType });
-
-/** The whole is checked at once. Then every value is valid, unless one starts inside a character. */
-function isAllUtf8({ data, offsets, length }: BytesColumn): boolean {
-  const end = offsets[length]!;
-  for (let row = 0; row < length; row++) {
-    if (offsets[row]! < end && (data[offsets[row]!]! & 0xc0) === 0x80) return false;
-  }
-  return isUtf8(data.subarray(0, end));
-}
-
-const binaryToString: Kernel = (inputs) => {
-  const column = inputs.args[0] as BytesColumn;
-  if (isAllUtf8(column)) return relabel(inputs);
-  // A copy leaves the bad bytes behind: Arrow's readers check a string column's data even under its nulls.
-  return mapRows(inputs, (row) => {
-    const bytes = cellAt(column, row) as Uint8Array;
-    return isUtf8(bytes) ? bytes : "it is not UTF-8";
-  });
-};
-
-// Spark trims every control character, as well as spaces.
-const isBlank = (byte: number) => byte <= 0x20 || byte === 0x7f;
-
-const parseText: Kernel = ({ args, resultType, length, rows, fail }) => {
-  const { data, offsets } = args[0] as BytesColumn;
-  const parse = textParser(resultType);
-  const builder = builderFor(resultType, length);
-  for (let row = 0; row < length; row++) {
-    let start = offsets[row]!;
-    let end = offsets[row + 1]!;
-    while (start < end && isBlank(data[start]!)) start++;
-    while (start < end && isBlank(data[end - 1]!)) end--;
-    const isNeeded = hasRow(rows, row);
-    if (isNeeded && parse(data, start, end, builder)) continue;
-    if (isNeeded) fail(row, `it is not a valid ${typeName(resultType)}`);
-    builder.appendNull();
-  }
-  return builder.finish();
-};
-
-function appendAscii(builder: BytesBuilder, text: string): void {
-  const start = builder.reserve(text.length);
-  for (let i = 0; i < text.length; i++) builder.data[start + i] = text.charCodeAt(i);
-  builder.endValue(start + text.length);
-}
-
-const printText: Kernel = ({ args, resultType, length, rows, fail }) => {
-  const column = args[0]!;
-  const builder = new BytesBuilder(resultType, length);
-  for (let row = 0; row < length; row++) {
-    const text = hasRow(rows, row) ? sparkText(column.type, cellAt(column, row)!) : null;
-    if (text === undefined) fail(row, OUTSIDE_CALENDAR);
-    if (typeof text === "string") appendAscii(builder, text);
-    else builder.appendNull();
-  }
-  return builder.finish();
-};
 
 function doubleConverter(to: DataType): (value: number) => number | bigint | Problem {
   if (to.kind === "timestamp") {

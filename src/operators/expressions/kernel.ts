@@ -46,11 +46,16 @@ export function inputsOf(expression: Expression, args: readonly Column[], needed
   return { resultType: expression.type, length, args, rows, fail };
 }
 
-/** Most functions need all their arguments, and give null where any of them is null. */
+/** Most functions give null where any argument is null. As in Spark, those after it then cannot fail the row. */
 export function nullIfAnyNull(kernel: Kernel): Evaluator {
   return (call, rows, scope) => {
-    const args = call.args.map((arg) => scope.evaluate(arg, rows));
-    return kernel(inputsOf(call, args, rows, scope));
+    let needed = rows;
+    const args = call.args.map((arg) => {
+      const column = scope.evaluate(arg, needed);
+      needed = intersect(needed, validRows(column, scope.length));
+      return column;
+    });
+    return kernel(inputsOf(call, args, needed, scope));
   };
 }
 

@@ -88,19 +88,19 @@ class Resolver {
 
   private convert(operand: Operand, type: DataType, implicit: boolean, within?: () => string): Expression {
     const input = operand.expression;
-    if (isUntypedNull(operand)) return literalOf(type, null);
+    const cast: Expression = { kind: "cast", type, input, implicit };
+    if (isUntypedNull(operand)) return { ...literalOf(type, null), written: expressionText(cast) };
     if (isSameType(input.type, type)) return input;
     if (!castKernel(input.type, type)) {
       const fix =
         isNested(input.type) || isNested(type) ? "Convert nested values in map()." : "Cast it to another type first.";
       throw this.mistake(`${typeFact(operand)}, which cannot be cast to ${typeName(type)}.`, fix);
     }
-    const cast: Expression = { kind: "cast", type, input, implicit };
     if (input.kind !== "literal") return cast;
 
     // A literal is converted once, now, so that a bad one stops the job instead of failing every row.
     const { column, failures } = evaluate(cast, ONE_ROW);
-    if (!failures[0]) return literalOf(type, cellAt(column, 0));
+    if (!failures[0]) return { ...literalOf(type, cellAt(column, 0)), written: expressionText(cast) };
     const place = within ? `in ${within()}, ` : "";
     throw this.mistake(`${place}${failures[0].reason}.`, `Write a value that ${typeName(type)} can hold.`);
   }

@@ -53,7 +53,7 @@ export function expressionText(expression: Expression): string {
     case "column":
       return expression.name;
     case "literal":
-      return valueText(expression.type, cellOfLiteral(expression));
+      return expression.written ?? valueText(expression.type, cellOfLiteral(expression));
     case "cast": {
       const input = expressionText(expression.input);
       return expression.implicit ? input : `CAST(${input} AS ${typeName(expression.type)})`;
