@@ -1,0 +1,115 @@
+/*
+ * As much of Thrift's compact protocol as it takes to edit a Parquet footer. A struct is split into its fields one
+ * level at a time, and values stay encoded, so whatever is not edited is kept byte for byte.
+ */
+
+const STOP = 0;
+const TRUE = 1;
+const FALSE = 2;
+const BYTE = 3;
+const I16 = 4;
+const I32 = 5;
+export const I64 = 6;
+const DOUBLE = 7;
+const BINARY = 8;
+export const LIST = 9;
+const STRUCT = 12;
+
+/** A list header holds a smaller length itself. */
+const LONG_LIST = 15;
+const LARGEST_ID_STEP = 15;
+
+export const END_OF_STRUCT = Uint8Array.of(STOP);
+
+export interface ThriftField {
+  readonly id: number;
+  readonly type: number;
+  readonly value: Uint8Array;
+}
+
+class Cursor {
+  private position = 0;
+
+  constructor(private readonly bytes: Uint8Array) {}
+
+  integer(): number {
+    const zigzag = this.varint();
+    return zigzag % 2 === 0 ? zigzag / 2 : -(zigzag + 1) / 2;
+  }
+
+  fields(): ThriftField[] {
+    const fields: ThriftField[] = [];
+    for (let id = 0, header = this.byte(); header !== STOP; header = this.byte()) {
+      const type = header & 0x0f;
+      id = header >> 4 === 0 ? this.integer() : id + (header >> 4);
+      fields.push({ id, type, value: this.value(type) });
+    }
+    return fields;
+  }
+
+  items(): Uint8Array[] {
+    const header = this.byte();
+    const length = header >> 4 === LONG_LIST ? this.varint() : header >> 4;
+    const type = header & 0x0f;
+    // A boolean field's value is in its header, but a boolean item takes a byte.
+    return Array.from({ length }, () => this.value(type === TRUE || type === FALSE ? BYTE : type));
+  }
+
+  private byte(): number {
+    const byte = this.bytes[this.position++];
+    if (byte === undefined) throw new Error("A Thrift value is cut short.");
+    return byte;
+  }
+
+  private varint(): number {
+    let value = 0;
+    for (let scale = 1; ; scale *= 0x80) {
+      const byte = this.byte();
+      value += (byte & 0x7f) * scale;
+      if (byte < 0x80) return value;
+    }
+  }
+
+  private value(type: number): Uint8Array {
+    const start = this.position;
+    if (type === I16 || type === I32 || type === I64) this.varint();
+    else if (type === BYTE) this.skip(1);
+    else if (type === DOUBLE) this.skip(8);
+    else if (type === BINARY) this.skip(this.varint());
+    else if (type === LIST) this.items();
+    else if (type === STRUCT) this.fields();
+    else if (type !== TRUE && type !== FALSE) throw new Error(`Parquet does not use Thrift type ${type}.`);
+    return this.bytes.subarray(start, this.position);
+  }
+
+  private skip(sizeBytes: number): void {
+    this.position += sizeBytes;
+  }
+}
+
+export const readFields = (struct: Uint8Array): ThriftField[] => new Cursor(struct).fields();
+export const readItems = (list: Uint8Array): Uint8Array[] => new Cursor(list).items();
+export const readInteger = (value: Uint8Array): number => new Cursor(value).integer();
+
+function varint(value: number): number[] {
+  const bytes: number[] = [];
+  for (; value >= 0x80; value = Math.floor(value / 0x80)) bytes.push((value % 0x80) | 0x80);
+  bytes.push(value);
+  return bytes;
+}
+
+/** Encodes a whole number that is not negative. */
+export function encodeInteger(value: number): Uint8Array {
+  return Uint8Array.from(varint(2 * value));
+}
+
+export function fieldHeader(id: number, type: number, previousId: number): Uint8Array {
+  const step = id - previousId;
+  if (step > 0 && step <= LARGEST_ID_STEP) return Uint8Array.of((step << 4) | type);
+  return Uint8Array.of(type, ...encodeInteger(id));
+}
+
+export function structListHeader(length: number): Uint8Array {
+  if (length < LONG_LIST) return Uint8Array.of((length << 4) | STRUCT);
+  return Uint8Array.of((LONG_LIST << 4) | STRUCT, ...varint(length));
+}

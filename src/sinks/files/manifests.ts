@@ -1,0 +1,80 @@
+import { codeOf } from "../../common/errors.js";
+import type { Store } from "../../storage/store.js";
+import { numberedName, StoredFormat } from "../../storage/stored-format.js";
+import type { Marker } from "../sink.js";
+import type { StagedFile } from "./receipt.js";
+
+export interface Manifest {
+  readonly marker: Marker;
+  /** The files of the marker's batch, until all of them are known to be in place. */
+  readonly pending: readonly StagedFile[];
+  /** The newest file that is known to have been published. */
+  readonly lastFile: string | null;
+}
+
+export interface StoredManifest extends Manifest {
+  readonly sequence: number;
+}
+
+const FORMAT = new StoredFormat<Manifest>("file-manifest", 1);
+
+/**
+ * One writer's manifests. The one with the highest sequence number counts, and each is created only if absent, which
+ * makes `append` a compare-and-swap.
+ */
+export class Manifests {
+  constructor(
+    private readonly store: Store,
+    private readonly folder: string,
+  ) {}
+
+  async latest(): Promise<StoredManifest | undefined> {
+    const sequence = (await this.sequences()).at(-1);
+    if (sequence === undefined) return undefined;
+    try {
+      return { ...(await FORMAT.read(this.store, this.keyOf(sequence))).header, sequence };
+    } catch (error) {
+      // Its writer may have replaced it since the listing.
+      if ((await this.sequences()).at(-1) !== sequence) return this.latest();
+      throw error;
+    }
+  }
+
+  /** Returns undefined if `previous` is no longer the latest. */
+  async append(previous: StoredManifest | undefined, manifest: Manifest): Promise<StoredManifest | undefined> {
+    const sequence = (previous?.sequence ?? 0) + 1;
+    try {
+      if (!(await this.store.create(this.keyOf(sequence), FORMAT.encode(manifest)))) return undefined;
+    } catch (error) {
+      // A writer that takes over drops this one's half-written manifest.
+      if (codeOf(error) === "ENOENT" && (await this.sequences()).at(-1) !== previous?.sequence) return undefined;
+      throw error;
+    }
+    // The number may have been free only because it was cleaned up. Then there is a higher one, as the latest never is.
+    const sequences = await this.sequences();
+    if (sequences.at(-1) !== sequence) return undefined;
+    await this.store.remove(sequences.slice(0, -1).map((older) => this.keyOf(older)));
+    return { ...manifest, sequence };
+  }
+
+  /** Makes durable what a killed writer created and had not yet synced. */
+  adopt(): Promise<void> {
+    return this.store.adopt(this.folder);
+  }
+
+  /** Fails as `append` would if the folder cannot be written. */
+  async probe(): Promise<void> {
+    const key = `${this.folder}/probe`;
+    await this.store.create(key, []);
+    await this.store.remove([key]);
+  }
+
+  private async sequences(): Promise<number[]> {
+    const entries = await this.store.list(this.folder);
+    return entries.filter(({ name }) => /^\d+\.manifest$/.test(name)).map(({ name }) => parseInt(name, 10));
+  }
+
+  private keyOf(sequence: number): string {
+    return `${this.folder}/${numberedName(sequence)}.manifest`;
+  }
+}
