@@ -3,11 +3,11 @@ import type { RowFailure, Table } from "../../columns/column.js";
 import type { DataType, Schema } from "../../columns/types.js";
 import { BYTE_ORDER_MARK, OPEN_BRACE } from "../text/ascii.js";
 import { SizeGuesser, trimmed } from "./column-memory.js";
-import { BadRecord, JsonScanner, READ_AGAIN } from "./json-scanner.js";
+import { BAD_RECORD, checkEnd, failRecord, READ_AGAIN, skipSpace, skipValue } from "./json-scanner.js";
 import { ArrayReader, MapReader } from "./list-readers.js";
 import { ObjectReader } from "./object-reader.js";
-import { type JsonInput, RecordWindow } from "./record-window.js";
-import { ScalarReader, StringReader } from "./scalar-readers.js";
+import { currentRecord as record, type JsonInput, RecordWindow } from "./record-window.js";
+import { scalarReader } from "./scalar-readers.js";
 import { shownValue, type ValueReader } from "./value-reader.js";
 
 export type { JsonInput };
@@ -26,9 +26,7 @@ export interface DecodedJson {
  * pass give up, because only the last value of a key counts. The record is then taken back and read carefully.
  */
 export function jsonDecoder(fields: Schema): (input: JsonInput) => DecodedJson {
-  const scanner = new JsonScanner();
-  const window = new RecordWindow(scanner);
-  const reader = readerFor(scanner, "", { kind: "struct", fields });
+  const reader = readerFor("", { kind: "struct", fields });
   const sizes = new SizeGuesser();
 
   return (input) => {
@@ -36,16 +34,17 @@ export function jsonDecoder(fields: Schema): (input: JsonInput) => DecodedJson {
     const inputBytes = totalBytes(input);
     const rows = new StructBuilder(fields, length);
     const failures: RowFailure[] = [];
+    const window = new RecordWindow(input);
     sizes.reserve(rows.children, inputBytes);
     reader.bind(rows);
     try {
       for (let row = 0; row < length; row++) {
-        window.show(input, row);
-        const reason = readRecord(scanner, reader, rows, row);
+        window.show(row);
+        const reason = readRecord(reader, rows, row);
         if (reason !== undefined) failures.push({ row, reason });
       }
     } finally {
-      window.reset();
+      window.close();
     }
     const columns = rows.children.map((builder) => trimmed(builder.finish()));
     sizes.learn(columns, inputBytes);
@@ -59,58 +58,57 @@ function totalBytes({ starts, ends }: JsonInput): number {
   return total;
 }
 
-function readerFor(scanner: JsonScanner, path: string, type: DataType): ValueReader {
+function readerFor(path: string, type: DataType): ValueReader {
   const place = { path, type };
   switch (type.kind) {
-    case "string":
-      return new StringReader(scanner, place);
     case "struct": {
       const prefix = path === "" ? "" : `${path}.`;
-      const readers = type.fields.map((field) => readerFor(scanner, prefix + field.name, field.type));
-      return new ObjectReader(scanner, place, type.fields, readers);
+      const readers = type.fields.map((field) => readerFor(prefix + field.name, field.type));
+      return new ObjectReader(place, type.fields, readers);
     }
     case "array":
-      return new ArrayReader(scanner, place, readerFor(scanner, `${path}[]`, type.element));
+      return new ArrayReader(place, readerFor(`${path}[]`, type.element));
     case "map": {
       const keyPlace = { path: `${path}.key`, type: type.key };
-      const keys = readerFor(scanner, keyPlace.path, type.key);
-      return new MapReader(scanner, place, keyPlace, keys, readerFor(scanner, `${path}.value`, type.value));
+      const keys = readerFor(keyPlace.path, type.key);
+      return new MapReader(place, keyPlace, keys, readerFor(`${path}.value`, type.value));
     }
     default:
-      return new ScalarReader(scanner, place);
+      return scalarReader(place);
   }
 }
 
 /** Appends exactly one row, and returns the reason if the record failed. */
-function readRecord(scanner: JsonScanner, reader: ValueReader, rows: StructBuilder, row: number): string | undefined {
-  const start = scanner.skipSpace(afterByteOrderMark(scanner));
-  scanner.isCareful = scanner.bytes[start] !== OPEN_BRACE;
+function readRecord(reader: ValueReader, rows: StructBuilder, row: number): string | undefined {
+  const start = skipSpace(afterByteOrderMark());
+  record.isCareful = record.bytes[start] !== OPEN_BRACE;
   for (;;) {
     try {
-      if (scanner.isCareful) checkIsObject(scanner, start);
-      scanner.checkEnd(reader.read(start));
+      if (record.isCareful) checkIsObject(start);
+      checkEnd(reader.read(start));
       return undefined;
     } catch (error) {
       rows.truncate(row);
-      if (error instanceof BadRecord) {
+      if (error === BAD_RECORD) {
         rows.appendNull();
-        return error.message;
+        return BAD_RECORD.message;
       }
-      if (error !== READ_AGAIN || scanner.isCareful) throw error;
-      scanner.isCareful = true;
+      if (error !== READ_AGAIN || record.isCareful) throw error;
+      record.isCareful = true;
     }
   }
 }
 
-function afterByteOrderMark({ bytes, start }: JsonScanner): number {
+function afterByteOrderMark(): number {
+  const { bytes, start } = record;
   let at = start;
   while (at - start < BYTE_ORDER_MARK.length && bytes[at] === BYTE_ORDER_MARK[at - start]) at++;
   return at - start === BYTE_ORDER_MARK.length ? at : start;
 }
 
-function checkIsObject(scanner: JsonScanner, start: number): void {
-  if (start === scanner.end) throw new BadRecord("the record is empty");
-  scanner.checkEnd(scanner.skipValue(start));
-  if (scanner.bytes[start] === OPEN_BRACE) return;
-  throw new BadRecord(`a record must be a JSON object, not ${shownValue(scanner, start)}`);
+function checkIsObject(start: number): void {
+  if (start === record.end) failRecord("the record is empty");
+  checkEnd(skipValue(start));
+  if (record.bytes[start] === OPEN_BRACE) return;
+  failRecord(`a record must be a JSON object, not ${shownValue(start)}`);
 }

@@ -1,12 +1,19 @@
-import { BACKSLASH, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, describeByte, isDigit, isSpace } from "../text/ascii.js";
-import { LOWER_CASE_BIT, LOWER_E, LOWER_U, MINUS, OPEN_BRACE } from "../text/ascii.js";
-import { OPEN_BRACKET, PLUS, POINT, QUOTE, SPACE, ZERO } from "../text/ascii.js";
+// JSON's grammar over the current record. A function takes a position and returns the next one, or throws BAD_RECORD.
+// Those that step through a list return the position of the next item, or `~end`, which is negative, after the last.
+import * as ascii from "../text/ascii.js";
 import { wideCharacterBytes } from "../text/utf8.js";
+import { currentRecord } from "./record-window.js";
+import * as words from "./words.js";
 
-/** One record cannot be decoded. The message is the reason for its dead letter. */
-export class BadRecord extends Error {}
+const { BACKSLASH, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, LOWER_CASE_BIT, LOWER_E, LOWER_U, MINUS } = ascii;
+const { OPEN_BRACE, OPEN_BRACKET, PLUS, POINT, QUOTE, SPACE, ZERO, describeByte, isDigit, isSpace } = ascii;
+const { bytesBefore, nonDigitMarks, specialMarks, wordOf } = words;
+const record = currentRecord;
 
-/** Thrown by a quick reading that meets a repeated key or a wrong value. Made once, since it is always caught. */
+// These two are made once, since they are always caught and a stack trace costs more than ten records.
+/** The record cannot be decoded. The message is the reason for its dead letter. */
+export const BAD_RECORD = new Error();
+/** A quick reading met a repeated key or a wrong value. */
 export const READ_AGAIN = new Error("The record needs a careful reading.");
 
 /** How many arrays and objects may be open at once in a record. */
@@ -14,10 +21,9 @@ export const MAX_JSON_DEPTH = 100_000;
 
 const closers = new Uint8Array(MAX_JSON_DEPTH);
 
-const wordOf = (text: string) => Buffer.from(text).readInt32LE();
 const NULL_WORD = wordOf("null");
 const TRUE_WORD = wordOf("true");
-const FALS_WORD = wordOf("false");
+const FALS_WORD = wordOf("fals");
 
 const ESCAPES = new Int8Array(256).fill(-1);
 [...'"\\/bfnrt'].forEach((letter, i) => (ESCAPES[letter.charCodeAt(0)] = '"\\/\b\f\n\r\t'.charCodeAt(i)));
@@ -27,189 +33,161 @@ const HEX_DIGITS = Int8Array.from({ length: 256 }, (_, byte) => {
   return Number.isNaN(digit) ? -1 : digit;
 });
 
-/** Of four bytes of a string, how many come before the first quote, backslash, control or non-ASCII byte. */
-export function bytesBefore(marks: number): number {
-  return (31 - Math.clz32(marks & -marks)) >> 3;
+export function failRecord(reason: string): never {
+  BAD_RECORD.message = reason;
+  throw BAD_RECORD;
 }
 
-/** Zero if all four bytes are plain. Else the lowest set bit lies in the first byte that is not. */
-export function specialMarks(word: number): number {
-  return (
-    (word | (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & 0x80808080
-  );
+function failSyntax(problem: string, at: number): never {
+  failRecord(`invalid JSON at byte ${at - record.start}: ${problem}`);
 }
 
-/**
- * JSON's grammar over one record. Methods take a position and return the next one, or throw a BadRecord. A zero byte
- * and some padding must follow the record: no rule accepts a zero, so no loop has to watch for the end.
- *
- * The methods for lists return the position of the next item, or else `~end`, which is negative, after the last one.
- */
-export class JsonScanner {
-  bytes = new Uint8Array(0);
-  view = new DataView(this.bytes.buffer);
-  start = 0;
-  end = 0;
-  /** In a careful reading the syntax is known to be good, and each object's keys are listed before any value is read. */
-  isCareful = false;
-  /** Whether the string that was skipped last has any. */
-  hasEscapes = false;
+function expected(what: string, at: number): never {
+  const found = at === record.end ? "the record ends" : `found ${describeByte(record.bytes[at]!)}`;
+  failSyntax(`expected ${what} but ${found}`, at);
+}
 
-  skipSpace(at: number): number {
-    return this.bytes[at]! > SPACE ? at : this.skipSpaceRun(at);
+export function skipSpace(at: number): number {
+  while (isSpace(record.bytes[at]!)) at++;
+  return at;
+}
+
+/** From an opening brace to the first key. */
+export function firstMember(at: number): number {
+  at = skipSpace(at + 1);
+  if (record.bytes[at] === QUOTE) return at;
+  return record.bytes[at] === CLOSE_BRACE ? ~(at + 1) : expected('a key or "}"', at);
+}
+
+/** From the end of a value to the next key. */
+export function nextMember(at: number): number {
+  const { bytes } = record;
+  if (bytes[at] === COMMA) {
+    if (bytes[at + 1] === QUOTE) return at + 1;
+    if (bytes[at + 1] === SPACE && bytes[at + 2] === QUOTE) return at + 2;
   }
+  return nextSpacedMember(at);
+}
 
-  /** From an opening brace to the first key. */
-  firstMember(at: number): number {
-    at = this.skipSpace(at + 1);
-    if (this.bytes[at] === QUOTE) return at;
-    return this.bytes[at] === CLOSE_BRACE ? ~(at + 1) : this.expected('a key or "}"', at);
-  }
+function nextSpacedMember(at: number): number {
+  at = skipSpace(at);
+  if (record.bytes[at] !== COMMA) return record.bytes[at] === CLOSE_BRACE ? ~(at + 1) : expected('"," or "}"', at);
+  at = skipSpace(at + 1);
+  return record.bytes[at] === QUOTE ? at : expected("a key", at);
+}
 
-  /** From the end of a value to the next key. */
-  nextMember(at: number): number {
-    return this.bytes[at] === COMMA && this.bytes[at + 1] === QUOTE ? at + 1 : this.nextSpacedMember(at);
-  }
+/** From the end of a key to its value. */
+export function skipColon(at: number): number {
+  if (record.bytes[at] !== COLON) at = skipSpace(at);
+  return record.bytes[at] === COLON ? skipSpace(at + 1) : expected('":"', at);
+}
 
-  /** From the end of a key to its value. */
-  skipColon(at: number): number {
-    return this.skipSpace(this.bytes[at] === COLON ? at + 1 : this.skipSpacedColon(at));
-  }
+export function firstElement(at: number): number {
+  at = skipSpace(at + 1);
+  return record.bytes[at] === CLOSE_BRACKET ? ~(at + 1) : at;
+}
 
-  firstElement(at: number): number {
-    at = this.skipSpace(at + 1);
-    return this.bytes[at] === CLOSE_BRACKET ? ~(at + 1) : at;
-  }
+export function nextElement(at: number): number {
+  at = skipSpace(at);
+  if (record.bytes[at] === COMMA) return skipSpace(at + 1);
+  return record.bytes[at] === CLOSE_BRACKET ? ~(at + 1) : expected('"," or "]"', at);
+}
 
-  nextElement(at: number): number {
-    at = this.skipSpace(at);
-    if (this.bytes[at] === COMMA) return this.skipSpace(at + 1);
-    return this.bytes[at] === CLOSE_BRACKET ? ~(at + 1) : this.expected('"," or "]"', at);
-  }
+export function checkEnd(at: number): void {
+  at = skipSpace(at);
+  if (at !== record.end) expected("the end of the record", at);
+}
 
-  checkEnd(at: number): void {
-    at = this.skipSpace(at);
-    if (at !== this.end) this.expected("the end of the record", at);
-  }
+export function skipValue(at: number): number {
+  const byte = record.bytes[at]!;
+  if (byte === QUOTE) return skipString(at);
+  if (isDigit(byte) || byte === MINUS) return skipNumber(at);
+  return byte === OPEN_BRACE || byte === OPEN_BRACKET ? skipNested(at) : skipLiteral(at);
+}
 
-  skipValue(at: number): number {
-    const byte = this.bytes[at]!;
-    if (byte === QUOTE) return this.skipString(at);
-    if (isDigit(byte) || byte === MINUS) return this.skipNumber(at);
-    if (byte === OPEN_BRACE || byte === OPEN_BRACKET) return this.skipNested(at);
-    return this.skipLiteral(at);
-  }
-
-  skipString(at: number): number {
-    const { bytes, view } = this;
-    this.hasEscapes = false;
-    for (at++; ;) {
-      const marks = specialMarks(view.getInt32(at, true));
-      if (marks === 0) {
-        at += 4;
-        continue;
-      }
-      at += bytesBefore(marks);
-      if (bytes[at] === QUOTE) return at + 1;
-      at = bytes[at] === BACKSLASH ? this.skipEscape(at) : at + this.wideCharacterBytes(at);
+export function skipString(at: number): number {
+  record.hasEscapes = false;
+  for (at++; ;) {
+    const marks = specialMarks(record.view.getInt32(at, true));
+    if (marks === 0) {
+      at += 4;
+      continue;
     }
+    at += bytesBefore(marks);
+    if (record.bytes[at] === QUOTE) return at + 1;
+    at = skipSpecial(at);
   }
+}
 
-  /** The UTF-16 code unit that the escape at this backslash stands for. */
-  escapedUnit(at: number): number {
-    const { bytes } = this;
-    let unit = ESCAPES[bytes[at + 1]!]!;
-    if (bytes[at + 1] === LOWER_U) {
-      unit = 0;
-      for (let i = 2; i < 6; i++) unit = (unit << 4) | HEX_DIGITS[bytes[at + i]!]!;
+function skipSpecial(at: number): number {
+  if (record.bytes[at] !== BACKSLASH) return at + wideCharacterAt(at);
+  escapedUnit(at);
+  record.hasEscapes = true;
+  return at + (record.bytes[at + 1] === LOWER_U ? 6 : 2);
+}
+
+/** The UTF-16 code unit that the escape at this backslash stands for. */
+export function escapedUnit(at: number): number {
+  const { bytes } = record;
+  let unit = ESCAPES[bytes[at + 1]!]!;
+  if (bytes[at + 1] === LOWER_U) {
+    unit = 0;
+    for (let i = 2; i < 6; i++) unit = (unit << 4) | HEX_DIGITS[bytes[at + i]!]!;
+  }
+  return unit >= 0 ? unit : failSyntax("a bad escape", at);
+}
+
+/** The size of the character at a byte of a string that is not plain, a quote or a backslash. */
+export function wideCharacterAt(at: number): number {
+  if (at === record.end) expected("a closing quote", at);
+  if (record.bytes[at]! < SPACE) failSyntax("a control character that is not escaped", at);
+  return wideCharacterBytes(record.bytes, at, record.end) || failSyntax("text that is not UTF-8", at);
+}
+
+export function skipLiteral(at: number): number {
+  const word = record.view.getInt32(at, true);
+  if (word === NULL_WORD || word === TRUE_WORD) return at + 4;
+  return word === FALS_WORD && record.bytes[at + 4] === LOWER_E ? at + 5 : expected("a value", at);
+}
+
+function skipNumber(at: number): number {
+  const { bytes } = record;
+  if (bytes[at] === MINUS) at++;
+  at = bytes[at] === ZERO ? at + 1 : skipDigits(at);
+  if (bytes[at] === POINT) at = skipDigits(at + 1);
+  if ((bytes[at]! | LOWER_CASE_BIT) !== LOWER_E) return at;
+  return skipDigits(bytes[at + 1] === MINUS || bytes[at + 1] === PLUS ? at + 2 : at + 1);
+}
+
+function skipDigits(start: number): number {
+  for (let at = start; ; at += 4) {
+    const marks = nonDigitMarks(record.view.getInt32(at, true));
+    if (marks === 0) continue;
+    at += bytesBefore(marks);
+    return at > start ? at : expected("a digit", at);
+  }
+}
+
+/** Keeps a stack of its own, so that deep input cannot overflow the real one. */
+function skipNested(at: number): number {
+  let depth = 0;
+  for (;;) {
+    const byte = record.bytes[at];
+    if (byte === OPEN_BRACE || byte === OPEN_BRACKET) {
+      if (depth === MAX_JSON_DEPTH) failSyntax(`nesting more than ${MAX_JSON_DEPTH} deep`, at);
+      closers[depth++] = byte === OPEN_BRACE ? CLOSE_BRACE : CLOSE_BRACKET;
+      at = byte === OPEN_BRACE ? firstMember(at) : firstElement(at);
+    } else {
+      at = nextItem(closers[depth - 1]!, skipValue(at));
     }
-    return unit >= 0 ? unit : this.fail("a bad escape", at);
-  }
-
-  /** The size of the character at a byte of a string that is not plain, a quote or a backslash. */
-  wideCharacterBytes(at: number): number {
-    if (at === this.end) this.expected("a closing quote", at);
-    if (this.bytes[at]! < SPACE) this.fail("a control character that is not escaped", at);
-    return wideCharacterBytes(this.bytes, at, this.end) || this.fail("text that is not UTF-8", at);
-  }
-
-  skipLiteral(at: number): number {
-    const word = this.view.getInt32(at, true);
-    if (word === NULL_WORD || word === TRUE_WORD) return at + 4;
-    return word === FALS_WORD && this.bytes[at + 4] === LOWER_E ? at + 5 : this.expected("a value", at);
-  }
-
-  private skipSpaceRun(at: number): number {
-    const { bytes } = this;
-    while (isSpace(bytes[at]!)) at++;
-    return at;
-  }
-
-  private nextSpacedMember(at: number): number {
-    at = this.skipSpace(at);
-    if (this.bytes[at] !== COMMA) return this.bytes[at] === CLOSE_BRACE ? ~(at + 1) : this.expected('"," or "}"', at);
-    at = this.skipSpace(at + 1);
-    return this.bytes[at] === QUOTE ? at : this.expected("a key", at);
-  }
-
-  private skipSpacedColon(at: number): number {
-    at = this.skipSpace(at);
-    return this.bytes[at] === COLON ? at + 1 : this.expected('":"', at);
-  }
-
-  private skipEscape(at: number): number {
-    this.escapedUnit(at);
-    this.hasEscapes = true;
-    return at + (this.bytes[at + 1] === LOWER_U ? 6 : 2);
-  }
-
-  private skipNumber(at: number): number {
-    const { bytes } = this;
-    if (bytes[at] === MINUS) at++;
-    at = bytes[at] === ZERO ? at + 1 : this.skipDigits(at);
-    if (bytes[at] === POINT) at = this.skipDigits(at + 1);
-    if ((bytes[at]! | LOWER_CASE_BIT) !== LOWER_E) return at;
-    return this.skipDigits(bytes[at + 1] === MINUS || bytes[at + 1] === PLUS ? at + 2 : at + 1);
-  }
-
-  private skipDigits(start: number): number {
-    const { bytes } = this;
-    let at = start;
-    while (isDigit(bytes[at]!)) at++;
-    return at > start ? at : this.expected("a digit", at);
-  }
-
-  /** Keeps a stack of its own, so that deep input cannot overflow the real one. */
-  private skipNested(at: number): number {
-    const { bytes } = this;
-    let depth = 0;
-    for (;;) {
-      const byte = bytes[at];
-      if (byte === OPEN_BRACE || byte === OPEN_BRACKET) {
-        if (depth === MAX_JSON_DEPTH) this.fail(`nesting more than ${MAX_JSON_DEPTH} deep`, at);
-        closers[depth++] = byte === OPEN_BRACE ? CLOSE_BRACE : CLOSE_BRACKET;
-        at = byte === OPEN_BRACE ? this.firstMember(at) : this.firstElement(at);
-      } else {
-        at = this.nextItem(closers[depth - 1]!, this.skipValue(at));
-      }
-      while (at < 0) {
-        if (--depth === 0) return ~at;
-        at = this.nextItem(closers[depth - 1]!, ~at);
-      }
-      if (closers[depth - 1] === CLOSE_BRACE) at = this.skipColon(this.skipString(at));
+    while (at < 0) {
+      if (--depth === 0) return ~at;
+      at = nextItem(closers[depth - 1]!, ~at);
     }
+    if (closers[depth - 1] === CLOSE_BRACE) at = skipColon(skipString(at));
   }
+}
 
-  private nextItem(closer: number, at: number): number {
-    return closer === CLOSE_BRACE ? this.nextMember(at) : this.nextElement(at);
-  }
-
-  private expected(what: string, at: number): never {
-    const found = at === this.end ? "the record ends" : `found ${describeByte(this.bytes[at]!)}`;
-    this.fail(`expected ${what} but ${found}`, at);
-  }
-
-  private fail(problem: string, at: number): never {
-    throw new BadRecord(`invalid JSON at byte ${at - this.start}: ${problem}`);
-  }
+function nextItem(closer: number, at: number): number {
+  return closer === CLOSE_BRACE ? nextMember(at) : nextElement(at);
 }

@@ -1,5 +1,7 @@
-import { BACKSLASH, BYTE_ORDER_MARK, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, describeByte } from "../text/ascii.js";
-import { isSpace, LINE_FEED, OPEN_BRACE, OPEN_BRACKET, QUOTE } from "../text/ascii.js";
+import * as ascii from "../text/ascii.js";
+
+const { BACKSLASH, BYTE_ORDER_MARK, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, describeByte } = ascii;
+const { isSpace, LINE_FEED, OPEN_BRACE, OPEN_BRACKET, QUOTE } = ascii;
 
 /** The input cannot be split into records from here on. */
 export class JsonStructureError extends Error {

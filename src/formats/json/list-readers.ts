@@ -1,14 +1,17 @@
 import { builderFor, type BytesBuilder, type ListBuilder, type StructBuilder } from "../../columns/builder.js";
 import { cellAt } from "../../columns/column.js";
 import { isDigit, OPEN_BRACE, OPEN_BRACKET, ZERO } from "../text/ascii.js";
-import { type JsonScanner, READ_AGAIN } from "./json-scanner.js";
+import { firstElement, firstMember, nextElement, nextMember, READ_AGAIN } from "./json-scanner.js";
+import { skipColon, skipString, skipValue } from "./json-scanner.js";
+import { currentRecord } from "./record-window.js";
 import { type Place, readNull, refuse, type ValueReader } from "./value-reader.js";
+
+const record = currentRecord;
 
 export class ArrayReader implements ValueReader {
   private builder!: ListBuilder;
 
   constructor(
-    private readonly scanner: JsonScanner,
     private readonly place: Place,
     private readonly elements: ValueReader,
   ) {}
@@ -19,10 +22,10 @@ export class ArrayReader implements ValueReader {
   }
 
   read(at: number): number {
-    const { scanner, elements } = this;
-    if (scanner.bytes[at] !== OPEN_BRACKET) return readNull(scanner, this.place, at, this.builder);
-    at = scanner.firstElement(at);
-    while (at >= 0) at = scanner.nextElement(elements.read(at));
+    const { elements } = this;
+    if (record.bytes[at] !== OPEN_BRACKET) return readNull(this.place, at, this.builder);
+    at = firstElement(at);
+    while (at >= 0) at = nextElement(elements.read(at));
     this.builder.endValue();
     return ~at;
   }
@@ -56,7 +59,6 @@ export class MapReader implements ValueReader {
   private readonly hashes: number[] = [];
 
   constructor(
-    private readonly scanner: JsonScanner,
     private readonly place: Place,
     private readonly keyPlace: Place,
     private readonly keys: ValueReader,
@@ -71,19 +73,18 @@ export class MapReader implements ValueReader {
   }
 
   read(at: number): number {
-    if (this.scanner.bytes[at] !== OPEN_BRACE) return readNull(this.scanner, this.place, at, this.builder);
-    const end = this.scanner.isCareful ? this.readLastOfEach(at) : this.readEntries(at);
+    if (record.bytes[at] !== OPEN_BRACE) return readNull(this.place, at, this.builder);
+    const end = record.isCareful ? this.readLastOfEach(at) : this.readEntries(at);
     this.builder.endValue();
     return end;
   }
 
   private readEntries(at: number): number {
-    const { scanner } = this;
     const hasTextKeys = this.keyPlace.type.kind === "string";
     let count = 0;
-    for (at = scanner.firstMember(at); at >= 0; at = scanner.nextMember(at)) {
+    for (at = firstMember(at); at >= 0; at = nextMember(at)) {
       const keyEnd = hasTextKeys ? this.readTextKey(at, count++) : this.readIntegerKey(at, count++);
-      at = this.values.read(scanner.skipColon(keyEnd));
+      at = this.values.read(skipColon(keyEnd));
       this.entries.endValue();
     }
     if (hasRepeats(this.hashes, count)) throw READ_AGAIN;
@@ -102,21 +103,20 @@ export class MapReader implements ValueReader {
   private readIntegerKey(at: number, entry: number): number {
     const { kind } = this.keyPlace.type;
     const end = this.keys.read(at);
-    if ((kind !== "int" && kind !== "bigint") || !isPlainInteger(this.scanner.bytes, at + 1, end - 1)) throw READ_AGAIN;
-    this.hashes[entry] = hashOf(this.scanner.bytes, at, end);
+    if ((kind !== "int" && kind !== "bigint") || !isPlainInteger(record.bytes, at + 1, end - 1)) throw READ_AGAIN;
+    this.hashes[entry] = hashOf(record.bytes, at, end);
     return end;
   }
 
   private readLastOfEach(at: number): number {
-    const { scanner } = this;
     const keyStarts: number[] = [];
-    for (at = scanner.firstMember(at); at >= 0; at = scanner.nextMember(scanner.skipValue(at))) {
+    for (at = firstMember(at); at >= 0; at = nextMember(skipValue(at))) {
       keyStarts.push(at);
-      at = scanner.skipColon(scanner.skipString(at));
+      at = skipColon(skipString(at));
     }
     const lastStarts = new Map(this.identities(keyStarts).map((identity, entry) => [identity, keyStarts[entry]!]));
     for (const start of lastStarts.values()) {
-      this.values.read(scanner.skipColon(this.keys.read(start)));
+      this.values.read(skipColon(this.keys.read(start)));
       this.entries.endValue();
     }
     return ~at;
@@ -132,6 +132,6 @@ export class MapReader implements ValueReader {
       this.keys.bind(this.entries.children[0]!);
     }
     const column = scratch.finish();
-    return keyStarts.map((start, entry) => String(cellAt(column, entry) ?? refuse(this.scanner, this.keyPlace, start)));
+    return keyStarts.map((start, entry) => String(cellAt(column, entry) ?? refuse(this.keyPlace, start)));
   }
 }

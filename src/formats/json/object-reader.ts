@@ -1,33 +1,36 @@
 import type { ColumnBuilder, StructBuilder } from "../../columns/builder.js";
 import type { Schema } from "../../columns/types.js";
-import { OPEN_BRACE } from "../text/ascii.js";
-import { type JsonScanner, READ_AGAIN } from "./json-scanner.js";
-import { keyMatcher, type KeyMatcher, NO_FIELD } from "./key-matcher.js";
+import * as ascii from "../text/ascii.js";
+import * as scanner from "./json-scanner.js";
+import { type MemberDispatch, memberDispatch } from "./member-dispatch.js";
+import { currentRecord } from "./record-window.js";
 import { StringDecoder } from "./string-decoder.js";
 import { type Place, readNull, type ValueReader } from "./value-reader.js";
+
+const { COLON, OPEN_BRACE } = ascii;
+const { firstMember, nextMember, READ_AGAIN, skipColon, skipSpace, skipString, skipValue } = scanner;
+const record = currentRecord;
+
+const NO_FIELD = -1;
 
 /** Reads an object into a struct, or a record into a row. */
 export class ObjectReader implements ValueReader {
   private builder!: StructBuilder;
   private readonly names: Uint8Array[];
-  private readonly quotedNameBytes: Int32Array;
-  private readonly matchKey: KeyMatcher;
-  private readonly unescaped: StringDecoder;
+  private readonly readMember: MemberDispatch;
+  private readonly unescaped = new StringDecoder();
   /** For each field, the number of the last object that had it. */
   private readonly lastSeenIn: Int32Array;
   private objects = 0;
 
   constructor(
-    private readonly scanner: JsonScanner,
     private readonly place: Place,
     fields: Schema,
     private readonly readers: readonly ValueReader[],
   ) {
     this.names = fields.map((field) => Buffer.from(field.name));
-    this.quotedNameBytes = Int32Array.from(this.names, (name) => name.length + 2);
-    this.matchKey = keyMatcher(this.names);
-    this.unescaped = new StringDecoder(scanner);
     this.lastSeenIn = new Int32Array(fields.length);
+    this.readMember = memberDispatch(this.names, readers, this.lastSeenIn);
   }
 
   bind(builder: ColumnBuilder): void {
@@ -38,53 +41,48 @@ export class ObjectReader implements ValueReader {
   }
 
   read(at: number): number {
-    if (this.scanner.bytes[at] !== OPEN_BRACE) return readNull(this.scanner, this.place, at, this.builder);
-    const end = this.scanner.isCareful ? this.readLastOfEach(at) : this.readMembers(at);
+    if (record.bytes[at] !== OPEN_BRACE) return readNull(this.place, at, this.builder);
+    const end = record.isCareful ? this.readLastOfEach(at) : this.readMembers(at);
     this.builder.endValue();
     return end;
   }
 
   private readMembers(at: number): number {
-    const { scanner, readers, lastSeenIn, quotedNameBytes } = this;
-    const { bytes, view } = scanner;
-    const object = ++this.objects;
-    let missing = readers.length;
-    for (at = scanner.firstMember(at); at >= 0; at = scanner.nextMember(at)) {
-      let field = this.matchKey(bytes, view, at + 1);
-      let keyEnd: number;
-      if (field === NO_FIELD) {
-        keyEnd = scanner.skipString(at);
-        if (scanner.hasEscapes) field = this.matchEscapedKey(at);
-      } else {
-        keyEnd = at + quotedNameBytes[field]!;
-      }
-      at = scanner.skipColon(keyEnd);
-      if (field === NO_FIELD) {
-        at = scanner.skipValue(at);
-        continue;
-      }
-      if (lastSeenIn[field] === object) throw READ_AGAIN;
-      lastSeenIn[field] = object;
-      missing--;
-      at = readers[field]!.read(at);
+    const { readMember } = this;
+    const objectNumber = ++this.objects;
+    let dispatched = 0;
+    for (at = firstMember(at); at >= 0; at = nextMember(at)) {
+      const end = readMember(at, objectNumber);
+      if (end !== 0) dispatched++;
+      at = end || this.readOtherMember(at);
     }
-    if (missing > 0) this.appendMissing(object);
+    if (dispatched < this.readers.length) this.appendMissing();
     return ~at;
   }
 
-  private appendMissing(object: number): void {
-    const { lastSeenIn } = this;
+  /** Mostly a key that is not wanted, but it may be a wanted one in an unusual spelling. */
+  private readOtherMember(at: number): number {
+    const keyEnd = skipString(at);
+    if (!record.hasEscapes && record.bytes[keyEnd] === COLON) return skipValue(skipSpace(keyEnd + 1));
+    const field = this.fieldOfKey(at);
+    if (field === NO_FIELD) return skipValue(skipColon(keyEnd));
+    if (this.lastSeenIn[field] === this.objects) throw READ_AGAIN;
+    this.lastSeenIn[field] = this.objects;
+    return this.readers[field]!.read(skipColon(keyEnd));
+  }
+
+  private appendMissing(): void {
+    const { lastSeenIn, objects } = this;
     const { children } = this.builder;
     for (let field = 0; field < children.length; field++)
-      if (lastSeenIn[field] !== object) children[field]!.appendNull();
+      if (lastSeenIn[field] !== objects) children[field]!.appendNull();
   }
 
   private readLastOfEach(at: number): number {
-    const { scanner } = this;
     const valueStarts = new Map<number, number>();
-    for (at = scanner.firstMember(at); at >= 0; at = scanner.nextMember(scanner.skipValue(at))) {
-      const field = this.matchEscapedKey(at);
-      at = scanner.skipColon(scanner.skipString(at));
+    for (at = firstMember(at); at >= 0; at = nextMember(skipValue(at))) {
+      const field = this.fieldOfKey(at);
+      at = skipColon(skipString(at));
       valueStarts.set(field, at);
     }
     this.builder.children.forEach((child, field) => {
@@ -95,7 +93,7 @@ export class ObjectReader implements ValueReader {
     return ~at;
   }
 
-  private matchEscapedKey(at: number): number {
+  private fieldOfKey(at: number): number {
     const sizeBytes = this.unescaped.replace(at);
     const key = this.unescaped.builder.data;
     for (let field = 0; field < this.names.length; field++) {

@@ -1,5 +1,3 @@
-import type { JsonScanner } from "./json-scanner.js";
-
 /** Record i is `data[starts[i], ends[i])`. */
 export interface JsonInput {
   readonly data: Uint8Array;
@@ -7,55 +5,73 @@ export interface JsonInput {
   readonly ends: Int32Array;
 }
 
-// Small enough to stay in the processor's cache.
-const WINDOW_BYTES = 32 * 1024;
-// The scanner reads a word or an escape before it knows that the record has ended.
+// Records are copied in runs small enough to stay in the processor's cache.
+const RUN_BYTES = 32 * 1024;
+// Pages that no record reaches are never given memory.
+const USUAL_BYTES = 8 * 1024 * 1024;
+// Scanning reads a word or an escape before it knows that the record has ended.
 const PADDING_BYTES = 16;
 
-/** Shows a scanner one record at a time with a zero byte after it. It works on a copy, so the input is never written. */
+const usualBytes = new Uint8Array(USUAL_BYTES);
+
+/**
+ * The record being decoded: `bytes[start, end)` of a copy of the input, with a zero byte after it. No rule of JSON
+ * accepts a zero, so no loop has to watch for the end. Decoding is synchronous, so one serves the whole thread, and V8
+ * builds the buffer's address and length into the scanning code.
+ */
+export const currentRecord = {
+  bytes: usualBytes,
+  view: new DataView(usualBytes.buffer),
+  start: 0,
+  end: 0,
+  /** In a careful reading the syntax is known to be good, and an object's keys are listed before its values are read. */
+  isCareful: false,
+  /** Whether the string that was skipped last has any. */
+  hasEscapes: false,
+};
+
+function useBuffer(bytes: Uint8Array<ArrayBuffer>): void {
+  currentRecord.bytes = bytes;
+  currentRecord.view = new DataView(bytes.buffer);
+}
+
+/** Makes each record of an input the current one in turn. */
 export class RecordWindow {
-  private readonly usual = new Uint8Array(WINDOW_BYTES + PADDING_BYTES);
-  private dataStart = 0;
-  private dataEnd = -1;
+  private runStart = 0;
+  private runEnd = -1;
   private coveredByte = 0;
 
-  constructor(private readonly scanner: JsonScanner) {
-    this.reset();
+  constructor(private readonly input: JsonInput) {}
+
+  show(row: number): void {
+    const record = currentRecord;
+    const start = this.input.starts[row]!;
+    const end = this.input.ends[row]!;
+    if (!(start >= 0 && start <= end && end <= this.input.data.length)) {
+      throw new RangeError(`Record ${row} lies outside its input.`);
+    }
+    if (start < this.runStart || end > this.runEnd) this.copyRun(row);
+    else record.bytes[record.end] = this.coveredByte;
+    record.start = start - this.runStart;
+    record.end = end - this.runStart;
+    this.coveredByte = record.bytes[record.end]!;
+    record.bytes[record.end] = 0;
   }
 
-  /** Forgets the input, and lets go of the room that a large record took. */
-  reset(): void {
-    this.dataEnd = -1;
-    this.use(this.usual);
+  /** Lets go of the room that a very large record took. */
+  close(): void {
+    if (currentRecord.bytes !== usualBytes) useBuffer(usualBytes);
   }
 
-  show(input: JsonInput, row: number): void {
-    const { scanner } = this;
-    const start = input.starts[row]!;
-    const end = input.ends[row]!;
-    if (start < this.dataStart || end > this.dataEnd) this.copyFrom(input, row);
-    else scanner.bytes[scanner.end] = this.coveredByte;
-    scanner.start = start - this.dataStart;
-    scanner.end = end - this.dataStart;
-    this.coveredByte = scanner.bytes[scanner.end]!;
-    scanner.bytes[scanner.end] = 0;
-  }
-
-  /** Copies this record, and as many of those that follow it as fit. */
-  private copyFrom({ data, starts, ends }: JsonInput, row: number): void {
+  private copyRun(row: number): void {
+    const { data, starts, ends } = this.input;
     const start = starts[row]!;
     let end = ends[row]!;
-    while (++row < starts.length && starts[row]! >= end && ends[row]! - start <= WINDOW_BYTES) end = ends[row]!;
-    if (!(start >= 0 && start <= end && end <= data.length)) throw new RangeError("A record lies outside its input.");
-    if (end - start + PADDING_BYTES > this.scanner.bytes.length) this.use(new Uint8Array(end - start + PADDING_BYTES));
-    this.scanner.bytes.set(data.subarray(start, end));
-    this.dataStart = start;
-    this.dataEnd = end;
-  }
-
-  private use(bytes: Uint8Array<ArrayBuffer>): void {
-    if (this.scanner.bytes === bytes) return;
-    this.scanner.bytes = bytes;
-    this.scanner.view = new DataView(bytes.buffer);
+    while (++row < starts.length && starts[row]! >= end && ends[row]! - start <= RUN_BYTES) end = ends[row]!;
+    const neededBytes = end - start + PADDING_BYTES;
+    if (neededBytes > currentRecord.bytes.length) useBuffer(new Uint8Array(neededBytes));
+    currentRecord.bytes.set(data.subarray(start, end));
+    this.runStart = start;
+    this.runEnd = end;
   }
 }

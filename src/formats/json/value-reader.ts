@@ -3,7 +3,8 @@ import { type DataType, typeName } from "../../columns/types.js";
 import { asBuffer } from "../../common/bytes.js";
 import { printable } from "../../common/log.js";
 import { isDigit, LOWER_N, MINUS } from "../text/ascii.js";
-import { BadRecord, type JsonScanner, READ_AGAIN } from "./json-scanner.js";
+import { failRecord, READ_AGAIN, skipLiteral, skipValue } from "./json-scanner.js";
+import { currentRecord as record } from "./record-window.js";
 
 /** Reads one place in the schema. It lives as long as its decoder, and is given a new builder for each input. */
 export interface ValueReader {
@@ -21,11 +22,11 @@ export interface Place {
 const SHOWN_BYTES = 60;
 
 /** The JSON text of the value that starts here, shortened for a message. */
-export function shownValue(scanner: JsonScanner, at: number): string {
-  const end = scanner.skipValue(at);
+export function shownValue(at: number): string {
+  const end = skipValue(at);
   let cut = Math.min(end, at + SHOWN_BYTES);
-  while (cut < end && (scanner.bytes[cut]! & 0xc0) === 0x80) cut--;
-  const text = asBuffer(scanner.bytes).toString("utf8", at, cut);
+  while (cut < end && (record.bytes[cut]! & 0xc0) === 0x80) cut--;
+  const text = asBuffer(record.bytes).toString("utf8", at, cut);
   return printable(text.replace(/\s*[\t\r\n]\s*/g, " ")) + (cut < end ? "..." : "");
 }
 
@@ -60,17 +61,17 @@ function expectation(type: DataType, isNumber: boolean): string {
 }
 
 /** Fails the record, unless a later member with the same key may yet replace this value. */
-export function refuse(scanner: JsonScanner, { path, type }: Place, at: number): never {
-  if (!scanner.isCareful) throw READ_AGAIN;
-  const isNumber = isDigit(scanner.bytes[at]!) || scanner.bytes[at] === MINUS;
-  const problem = `is ${typeName(type)}, and cannot hold ${shownValue(scanner, at)}`;
-  throw new BadRecord(`"${path}" ${problem}: expected ${expectation(type, isNumber)}`);
+export function refuse({ path, type }: Place, at: number): never {
+  if (!record.isCareful) throw READ_AGAIN;
+  const isNumber = isDigit(record.bytes[at]!) || record.bytes[at] === MINUS;
+  const problem = `is ${typeName(type)}, and cannot hold ${shownValue(at)}`;
+  failRecord(`"${path}" ${problem}: expected ${expectation(type, isNumber)}`);
 }
 
 /** What is left once a reader has tried the forms that its type allows. */
-export function readNull(scanner: JsonScanner, place: Place, at: number, builder: ColumnBuilder): number {
-  if (scanner.bytes[at] !== LOWER_N) refuse(scanner, place, at);
-  const end = scanner.skipLiteral(at);
+export function readNull(place: Place, at: number, builder: ColumnBuilder): number {
+  if (record.bytes[at] !== LOWER_N) refuse(place, at);
+  const end = skipLiteral(at);
   builder.appendNull();
   return end;
 }

@@ -1,4 +1,6 @@
-export const TAB = 0x09;
+// V8 loads an imported or exported name at each use, but folds a module's own constant into the code. So hot modules
+// copy what they need, as in `const { QUOTE } = ascii`, and the tests below use literals.
+
 export const LINE_FEED = 0x0a;
 export const CARRIAGE_RETURN = 0x0d;
 export const SPACE = 0x20;
@@ -25,12 +27,13 @@ export const LOWER_CASE_BIT = 0x20;
 
 export const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf] as const;
 
+/** A space, line feed, carriage return or tab. */
 export function isSpace(byte: number): boolean {
-  return byte <= SPACE && (byte === SPACE || byte === LINE_FEED || byte === CARRIAGE_RETURN || byte === TAB);
+  return byte <= 0x20 && (byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09);
 }
 
 export function isDigit(byte: number): boolean {
-  return (byte - ZERO) >>> 0 <= 9;
+  return (byte - 0x30) >>> 0 <= 9;
 }
 
 /** Whether the bytes spell a word of lower-case letters, in any case. */

@@ -2,8 +2,10 @@ import type { Float64Builder, Int128Builder, Int32Builder, Int64Builder } from "
 import { fitsInt64, parseDecimal, powerOfTen } from "../../columns/scalars.js";
 import type { DecimalType } from "../../columns/types.js";
 import { asBuffer } from "../../common/bytes.js";
-import { isDigit, LOWER_CASE_BIT, LOWER_E, MINUS, PLUS, POINT, ZERO } from "./ascii.js";
+import * as ascii from "./ascii.js";
 import { appendSum, divideSum, EXACT_POWERS, MAX_EXACT_POWER } from "./wide-arithmetic.js";
+
+const { isDigit, LOWER_CASE_BIT, LOWER_E, MINUS, PLUS, POINT, ZERO } = ascii;
 
 export const NOT_A_NUMBER = -1;
 

@@ -2,10 +2,12 @@ import type { BitsBuilder, BytesBuilder, ColumnBuilder, Float64Builder } from ".
 import type { Int128Builder, Int32Builder, Int64Builder } from "../../columns/builder.js";
 import { type DataType, typeName } from "../../columns/types.js";
 import { OncewardError } from "../../common/errors.js";
-import { isSpace, MINUS, PLUS, spellsWord } from "./ascii.js";
+import * as ascii from "./ascii.js";
 import { NumberScanner } from "./number-scanner.js";
 import { parseDate, parseTimestamp } from "./time-parser.js";
 import { isUtf8Range } from "./utf8.js";
+
+const { isSpace, MINUS, PLUS, spellsWord } = ascii;
 
 /** Appends the value that the text spells and returns true, or appends nothing and returns false. */
 export type TextParser<Builder = ColumnBuilder> = (

@@ -1,20 +1,10 @@
 import type { Int32Builder, Int64Builder } from "../../columns/builder.js";
 import { FIRST_DAY, LAST_DAY } from "../../columns/scalars.js";
-import {
-  COLON,
-  COMMA,
-  isDigit,
-  LOWER_CASE_BIT,
-  LOWER_T,
-  MINUS,
-  PLUS,
-  POINT,
-  SPACE,
-  spellsWord,
-  ZERO,
-} from "./ascii.js";
+import * as ascii from "./ascii.js";
 import type { NumberScanner } from "./number-scanner.js";
 import { appendSum, EXACT_POWERS } from "./wide-arithmetic.js";
+
+const { COLON, COMMA, isDigit, LOWER_CASE_BIT, LOWER_T, MINUS, PLUS, POINT, SPACE, spellsWord, ZERO } = ascii;
 
 const DATE_BYTES = "2016-01-03".length;
 const MINUTE_BYTES = "2016-01-03 21:02".length;
