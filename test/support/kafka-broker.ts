@@ -32,7 +32,8 @@ async function freePorts(count) {
 }
 
 class BrokerProcess {
-  constructor(javaArgs, logFile) {
+  constructor(javaArgs, logFile, dataFolder) {
+    this.dataFolder = dataFolder;
     this.javaArgs = javaArgs;
     this.logFile = logFile;
   }
@@ -143,7 +144,7 @@ export async function startKafka({ nodes = 1, secure = false, heapMb = 512, sett
       );
       await java("kafka.tools.StorageTool", ["format", "-t", clusterId, "-c", file, ...(security?.formatArgs ?? [])]);
       const javaArgs = [`-Xmx${heapMb}m`, ...javaOptions, "-cp", classPath, "kafka.Kafka", file];
-      processes.push(new BrokerProcess(javaArgs, path.join(folder, `broker-${id}.log`)));
+      processes.push(new BrokerProcess(javaArgs, path.join(folder, `broker-${id}.log`), all["log.dirs"]));
     }
     await Promise.all(processes.map((broker) => broker.start()));
 
@@ -155,7 +156,7 @@ export async function startKafka({ nodes = 1, secure = false, heapMb = 512, sett
       saslBrokers: listening("SASL_SSL"),
       ca: security?.ca,
       user: security?.user,
-      /** Each has `kill(signal)` and `start()`, and keeps its data and ports in between. */
+      /** Each has `kill(signal)` and `start()`, and keeps its `dataFolder` and ports in between. */
       nodes: processes,
       /** Runs one of Kafka's own tools, such as "TopicCommand", and gives its output. */
       tool: (name, ...args) => java(`org.apache.kafka.tools.${name}`, ["--bootstrap-server", brokers[0], ...args]),
