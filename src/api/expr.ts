@@ -235,7 +235,7 @@ function build(syntax: Syntax, alias?: string): Untyped {
 }
 
 function buildWhen(earlier: readonly Syntax[], condition: unknown, value: unknown): WhenExpr<never, never> {
-  return new BuiltWhen(earlier, condition, value) as unknown as WhenExpr<never, never>;
+  return new BuiltWhen(earlier, condition, value);
 }
 
 function checkName(name: unknown, method: string): string {

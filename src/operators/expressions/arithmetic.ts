@@ -1,9 +1,10 @@
 import type { Column } from "../../columns/column.js";
-import { divideHalfUp, fitsDecimal, fitsInt64, powerOfTen } from "../../columns/scalars.js";
+import { divideHalfUp, powerOfTen } from "../../columns/scalars.js";
 import { t } from "../../columns/t.js";
-import { type DataType, type DecimalType, MAX_DECIMAL_PRECISION, typeName } from "../../columns/types.js";
-import { isDayInRange } from "../../plan/expressions/spark-text.js";
-import { bigintReader, type Inputs, mapRows, nullIfAnyNull, numberReader, type Problem } from "./kernel.js";
+import { type DataType, type DecimalType, MAX_DECIMAL_PRECISION } from "../../columns/types.js";
+import { bigintReader, type Inputs, mapRows, nullIfAnyNull, numberReader } from "./kernel.js";
+import { computeNumbers, isDivision, type Sign } from "./number-arithmetic.js";
+import { bigintChecker, DIVISION_BY_ZERO, numberChecker } from "./problems.js";
 import {
   adaptedTypes,
   asDecimal,
@@ -22,24 +23,17 @@ import {
 type Exact = (left: bigint, right: bigint) => bigint;
 
 interface Operator {
-  readonly numbers: (left: number, right: number) => number;
+  readonly sign: Sign;
   /** Works on unscaled values, and gives one of the result's scale. A bigint is a decimal of scale 0. */
   readonly exact: (leftScale: number, rightScale: number, resultScale: number) => Exact;
   /** The digits of a decimal result, before and after the point, were there no limit. */
   readonly digits: (left: DecimalType, right: DecimalType) => { whole: number; scale: number };
-  readonly divides?: true;
   /** The type that it works in for anything but decimals, where that is not the wider of the operands. */
   readonly worksIn?: DataType;
   readonly dateSignatures?: readonly Signature[];
 }
 
-const DIVISION_BY_ZERO = "division by zero";
-export const OUTSIDE_CALENDAR = "the result is outside the years 1 to 9999";
 const LEAST_KEPT_SCALE = 6;
-
-export function overflowOf(type: DataType): Problem {
-  return `the result does not fit ${typeName(type)}`;
-}
 
 export function rescaler(fromScale: number, toScale: number): (unscaled: bigint) => bigint {
   const factor = powerOfTen(Math.abs(toScale - fromScale));
@@ -93,40 +87,15 @@ function signatureOf(operator: Operator, operands: readonly Operand[]): Signatur
   return { args, result: boundedDecimal(operator.digits(args[0]!, args[1]!)) };
 }
 
-/** Checks a result that was computed as a double. */
-export function numberChecker(type: DataType): (value: number) => number | Problem {
-  if (type.kind === "double") return (value) => value;
-  if (type.kind === "date") return (days) => (isDayInRange(days) ? days : OUTSIDE_CALENDAR);
-  const overflow = overflowOf(type);
-  return (value) => ((value | 0) === value ? value | 0 : overflow);
-}
-
-/** Checks a result that was computed as a bigint, for an int, a bigint or a decimal. */
-export function bigintChecker(type: DataType): (value: bigint) => number | bigint | Problem {
-  const overflow = overflowOf(type);
-  if (type.kind === "decimal") return (value) => (fitsDecimal(value, type) ? value : overflow);
-  if (type.kind === "int") return (value) => (BigInt.asIntN(32, value) === value ? Number(value) : overflow);
-  return (value) => (fitsInt64(value) ? value : overflow);
-}
-
 const isExact = (type: DataType) => type.kind === "bigint" || type.kind === "decimal";
 
-function computeNumbers({ numbers, divides }: Operator, inputs: Inputs): Column {
-  const readLeft = numberReader(inputs.args[0]!);
-  const readRight = numberReader(inputs.args[1]!);
-  const check = numberChecker(inputs.resultType);
-  return mapRows(inputs, (row) => {
-    const right = readRight(row);
-    return divides && right === 0 ? DIVISION_BY_ZERO : check(numbers(readLeft(row), right));
-  });
-}
-
-function computeExactly({ exact, divides }: Operator, inputs: Inputs): Column {
+function computeExactly({ exact, sign }: Operator, inputs: Inputs): Column {
   const [leftColumn, rightColumn] = inputs.args as [Column, Column];
   const readLeft = bigintReader(leftColumn);
   const readRight = bigintReader(rightColumn);
   const operate = exact(scaleOf(leftColumn.type), scaleOf(rightColumn.type), scaleOf(inputs.resultType));
   const check = bigintChecker(inputs.resultType);
+  const divides = isDivision(sign);
   return mapRows(inputs, (row) => {
     const right = readRight(row);
     return divides && right === 0n ? DIVISION_BY_ZERO : check(operate(readLeft(row), right));
@@ -138,7 +107,7 @@ function arithmetic(operator: Operator): FunctionDefinition {
     takes: operator.dateSignatures ? "two numbers, or a DATE and an INT of days" : "two numbers",
     signature: (operands) => signatureOf(operator, operands),
     evaluate: nullIfAnyNull((inputs) =>
-      (isExact(inputs.resultType) ? computeExactly : computeNumbers)(operator, inputs),
+      isExact(inputs.resultType) ? computeExactly(operator, inputs) : computeNumbers(operator.sign, inputs),
     ),
   };
 }
@@ -163,40 +132,38 @@ const DATE_AND_DAYS = { args: [t.date, t.int], result: t.date };
 
 export const ARITHMETIC: Record<string, FunctionDefinition> = {
   "+": arithmetic({
-    numbers: (left, right) => left + right,
+    sign: "+",
     exact: atCommonScale((left, right) => left + right),
     digits: sumDigits,
     dateSignatures: [DATE_AND_DAYS, { args: [t.int, t.date], result: t.date }],
   }),
   "-": arithmetic({
-    numbers: (left, right) => left - right,
+    sign: "-",
     exact: atCommonScale((left, right) => left - right),
     digits: sumDigits,
     dateSignatures: [DATE_AND_DAYS],
   }),
   "*": arithmetic({
-    numbers: (left, right) => left * right,
+    sign: "*",
     exact: exactProduct,
     digits: (left, right) => ({ whole: wholeDigits(left) + wholeDigits(right) + 1, scale: left.scale + right.scale }),
   }),
   "/": arithmetic({
-    numbers: (left, right) => left / right,
+    sign: "/",
     exact: exactQuotient,
     digits: (left, right) => ({
       whole: wholeDigits(left) + right.scale,
       scale: Math.max(LEAST_KEPT_SCALE, left.scale + right.precision + 1),
     }),
-    divides: true,
     worksIn: t.double,
   }),
   "%": arithmetic({
-    numbers: (left, right) => left % right,
+    sign: "%",
     exact: atCommonScale((left, right) => left % right),
     digits: (left, right) => ({
       whole: Math.min(wholeDigits(left), wholeDigits(right)),
       scale: Math.max(left.scale, right.scale),
     }),
-    divides: true,
   }),
   negative: {
     takes: "a number",

@@ -1,9 +1,10 @@
-import { cellAt, type Column } from "../../columns/column.js";
+import { cellAt, type Column, type Int32Column, wordsOf } from "../../columns/column.js";
 import { floorDivide, formatDecimal, parseDecimal, powerOfTen } from "../../columns/scalars.js";
 import { type DataType, isNested } from "../../columns/types.js";
 import { isInstantInRange, MICROS_PER_DAY } from "../../plan/expressions/spark-text.js";
-import { bigintChecker, numberChecker, OUTSIDE_CALENDAR, overflowOf, rescaler } from "./arithmetic.js";
+import { rescaler } from "./arithmetic.js";
 import { bigintReader, type Inputs, type Kernel, mapRows, numberReader, type Problem, testRows } from "./kernel.js";
+import { bigintChecker, numberChecker, OUTSIDE_CALENDAR, overflowOf } from "./problems.js";
 import { isNumeric, scaleOf } from "./signature.js";
 import { binaryToString, parseText, printText } from "./text-casts.js";
 
@@ -69,8 +70,19 @@ function mapBigints(inputs: Inputs, convert: (value: bigint) => number | bigint 
 }
 
 const intToDouble: Kernel = ({ args, resultType, length, rows }) => {
-  const { values } = args[0] as Column & { layout: "int32" };
+  const { values } = args[0] as Int32Column;
   return { layout: "float64", type: resultType, length, validity: rows, values: new Float64Array(values) };
+};
+
+const intToBigint: Kernel = ({ args, resultType, length, rows }) => {
+  const ints = (args[0] as Int32Column).values;
+  const values = new BigInt64Array(length);
+  const words = wordsOf(values);
+  for (let row = 0; row < length; row++) {
+    words[2 * row] = ints[row]!;
+    words[2 * row + 1] = ints[row]! >> 31;
+  }
+  return { layout: "int64", type: resultType, length, validity: rows, values };
 };
 
 const isNonZero: Kernel = (inputs) => testRows(inputs, (row) => Number(cellAt(inputs.args[0]!, row)) !== 0);
@@ -82,6 +94,7 @@ const timestampToDate: Kernel = (inputs) => mapBigints(inputs, (micros) => Numbe
 function numericCast(from: DataType, to: DataType): Kernel {
   if (from.kind === "double") return (inputs) => mapNumbers(inputs, doubleConverter(to));
   if (from.kind === "int" && to.kind === "double") return intToDouble;
+  if (from.kind === "int" && to.kind === "bigint") return intToBigint;
   if (from.kind === "decimal" && to.kind === "decimal" && from.scale === to.scale && from.precision <= to.precision) {
     return relabel;
   }

@@ -8,7 +8,7 @@ import { cellOfLiteral } from "../../plan/expressions/literal.js";
 import { type Comparator, comparator } from "./comparator.js";
 import { type Evaluator, type Inputs, inputsOf, nullIfAnyNull, testRows } from "./kernel.js";
 import { either } from "./logic.js";
-import { booleanColumn, noRows, stepOf } from "./row-set.js";
+import { addRow, booleanColumn, hasRow, noRows, stepOf } from "./row-set.js";
 import {
   adaptedTypes,
   type FunctionDefinition,
@@ -33,19 +33,29 @@ function signature(operands: readonly Operand[]): Signature | undefined {
   return { args, result: t.boolean };
 }
 
-function compareRows(inputs: Inputs, holds: (order: number) => boolean): Column {
-  const [left, right] = inputs.args as [Column, Column];
+// The outcomes of a comparison, as flags, so that one loop serves every operator.
+const LESS = 1;
+const EQUAL = 2;
+const GREATER = 4;
+
+function compareRows({ args, rows, length }: Inputs, accepted: number): Column {
+  const [left, right] = args as [Column, Column];
   const compare = comparator(left, right);
   const leftStep = stepOf(left);
   const rightStep = stepOf(right);
-  return testRows(inputs, (row) => holds(compare(row * leftStep, row * rightStep)));
+  const passed = noRows(length);
+  for (let row = 0; row < length; row++) {
+    if (!hasRow(rows, row)) continue;
+    const order = compare(row * leftStep, row * rightStep);
+    if ((order < 0 ? LESS : order > 0 ? GREATER : EQUAL) & accepted) addRow(passed, row);
+  }
+  return booleanColumn(passed, rows, length);
 }
 
 const TAKES = "values of one type, other than a map";
-const isEqual = (order: number) => order === 0;
 
-function comparison(holds: (order: number) => boolean): FunctionDefinition {
-  return { takes: TAKES, signature, evaluate: nullIfAnyNull((inputs) => compareRows(inputs, holds)) };
+function comparison(accepted: number): FunctionDefinition {
+  return { takes: TAKES, signature, evaluate: nullIfAnyNull((inputs) => compareRows(inputs, accepted)) };
 }
 
 /** The list of an IN: its literals in order, so that a long list is searched quickly, and whatever else it holds. */
@@ -101,18 +111,18 @@ const evaluateIn: Evaluator = (call, rows, scope) => {
   let found = testRows(inputs, (row) => isAmong(compare, row * step, sorted.length));
   for (const other of others) {
     found = either(found, inputs.rows, length, (undecided) =>
-      compareRows(inputsOf(call, [value, scope.evaluate(other, undecided)], undecided, scope), isEqual),
+      compareRows(inputsOf(call, [value, scope.evaluate(other, undecided)], undecided, scope), EQUAL),
     );
   }
   return found;
 };
 
 export const COMPARISONS: Record<string, FunctionDefinition> = {
-  "=": comparison(isEqual),
-  "!=": comparison((order) => order !== 0),
-  "<": comparison((order) => order < 0),
-  "<=": comparison((order) => order <= 0),
-  ">": comparison((order) => order > 0),
-  ">=": comparison((order) => order >= 0),
+  "=": comparison(EQUAL),
+  "!=": comparison(LESS | GREATER),
+  "<": comparison(LESS),
+  "<=": comparison(LESS | EQUAL),
+  ">": comparison(GREATER),
+  ">=": comparison(GREATER | EQUAL),
   in: { takes: TAKES, signature, evaluate: evaluateIn },
 };

@@ -5,8 +5,8 @@ import { type DataType, typeName } from "../../columns/types.js";
 import { asBuffer } from "../../common/bytes.js";
 import { type TextParser, textParser } from "../../formats/text/text-parser.js";
 import { sparkText } from "../../plan/expressions/spark-text.js";
-import { OUTSIDE_CALENDAR } from "./arithmetic.js";
 import { type Kernel, mapRows } from "./kernel.js";
+import { OUTSIDE_CALENDAR } from "./problems.js";
 import { hasRow } from "./row-set.js";
 
 /** The whole is checked at once. Then every value is valid, unless one starts inside a character. */
