@@ -1,0 +1,146 @@
+import type { ColumnMetaData, PageHeader } from "hyparquet";
+import { parquetHeader } from "hyparquet/src/column.js";
+import type { Leaf } from "./file-schema.js";
+import { countLevel, type Page, type PageDecoder, type Stored } from "./page-decoder.js";
+import { decoding, ParquetDamage, type ReadRange } from "./parquet-problem.js";
+
+export interface ByteRange {
+  readonly start: number;
+  readonly end: number;
+}
+
+/** A leaf's entries for a range of rows. A flat column has one for each row. */
+export interface Entries {
+  readonly definitions: number[];
+  /** Empty for a flat column. */
+  readonly repetitions: number[];
+  /** One for each entry that is not null. */
+  readonly values: Stored[];
+}
+
+interface PagePlace {
+  readonly offset: number;
+  /** How many rows began in earlier pages. */
+  readonly rowsBefore: number;
+}
+
+export function chunkRange(chunk: ColumnMetaData): ByteRange {
+  // Some writers leave 0 where a kind of page is absent.
+  const offsets = [chunk.dictionary_page_offset, chunk.data_page_offset].map(Number).filter((offset) => offset > 0);
+  const start = offsets.length > 0 ? Math.min(...offsets) : 0;
+  return { start, end: start + Number(chunk.total_compressed_size) };
+}
+
+const USUAL_HEADER_BYTES = 1024;
+const MAX_HEADER_BYTES = 16 * 2 ** 20;
+
+/** A header does not say how long it is, and its statistics may be long, so more is read until it parses. */
+export async function readPageHeader(read: ReadRange, { start, end }: ByteRange, what: string) {
+  for (let length = USUAL_HEADER_BYTES; ; length *= 16) {
+    const bytes = await read(start, Math.min(length, end - start));
+    try {
+      return decoding(what, () => {
+        const reader = { view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length), offset: 0 };
+        const header = parquetHeader(reader);
+        const body = { start: start + reader.offset, end: start + reader.offset + header.compressed_page_size };
+        if (!(body.end >= body.start && body.end <= end)) throw new Error("its size is impossible");
+        return { header, body };
+      });
+    } catch (error) {
+      if (start + length >= end || length >= MAX_HEADER_BYTES) throw error;
+    }
+  }
+}
+
+/** Reads one column chunk a page at a time, so that memory follows the size of a page and not that of a row group. */
+export class ColumnCursor {
+  /** The pages found so far, and the one after them. */
+  private readonly places: PagePlace[];
+  private pageIndex = -1;
+  private page: Page = { definitions: new Uint8Array(), repetitions: new Uint8Array(), values: [] };
+  private entry = 0;
+  private value = 0;
+  /** How many rows began before `entry`. */
+  private rowsBegun = 0;
+
+  constructor(
+    private readonly read: ReadRange,
+    private readonly leaf: Leaf,
+    private readonly range: ByteRange,
+    private readonly decoder: PageDecoder,
+  ) {
+    this.places = [{ offset: range.start, rowsBefore: 0 }];
+  }
+
+  /** Rows are counted within the row group. After a rejection the cursor is spent. */
+  async take(firstRow: number, endRow: number): Promise<Entries> {
+    const entries: Entries = { definitions: [], repetitions: [], values: [] };
+    const nearest = this.places.findLastIndex((place) => place.rowsBefore <= firstRow);
+    if (nearest !== this.pageIndex || this.rowsBegun > firstRow) await this.load(nearest, firstRow);
+    for (;;) {
+      this.advance(firstRow, undefined);
+      this.advance(endRow, entries);
+      if (this.entry < this.page.definitions.length) return entries;
+      // The last row of a nested column may go on in the next page.
+      const isLastPage = this.places[this.pageIndex + 1]!.offset >= this.range.end;
+      if (this.rowsBegun === endRow && (isLastPage || this.leaf.maxRepetition === 0)) return entries;
+      await this.load(this.pageIndex + 1, firstRow);
+    }
+  }
+
+  /** Moves through the page up to the start of `endRow`. */
+  private advance(endRow: number, into: Entries | undefined): void {
+    const { definitions, repetitions, values } = this.page;
+    const { maxDefinition, maxRepetition } = this.leaf;
+    let { entry, value, rowsBegun } = this;
+    if (rowsBegun > endRow) return;
+    for (; entry < definitions.length; entry++) {
+      if (repetitions[entry] === 0) {
+        if (rowsBegun === endRow) break;
+        rowsBegun++;
+      }
+      if (into) {
+        into.definitions.push(definitions[entry]!);
+        if (maxRepetition > 0) into.repetitions.push(repetitions[entry]!);
+        if (definitions[entry] === maxDefinition) into.values.push(values.at(value)!);
+      }
+      if (definitions[entry] === maxDefinition) value++;
+    }
+    this.entry = entry;
+    this.value = value;
+    this.rowsBegun = rowsBegun;
+  }
+
+  /** Decodes the first page from `index` on that may hold a part of `firstRow` or of a later row. */
+  private async load(index: number, firstRow: number): Promise<void> {
+    for (; ; index++) {
+      const { offset, rowsBefore } = this.places[index]!;
+      if (offset >= this.range.end) throw new ParquetDamage(`the column "${this.leaf.path}" has too few rows`);
+      const what = `the page of column "${this.leaf.path}" at byte ${offset}`;
+      const { header, body } = await readPageHeader(this.read, { start: offset, end: this.range.end }, what);
+      const rows = this.rowsByHeader(header);
+      const isPassed = rows !== undefined && (rows === 0 || rowsBefore + rows <= firstRow);
+      const isDictionary = header.type === "DICTIONARY_PAGE";
+      const stored = isDictionary || !isPassed ? await this.read(body.start, body.end - body.start) : undefined;
+      if (isDictionary) decoding(what, () => this.decoder.setDictionary(header, stored!));
+      if (isPassed) {
+        this.places[index + 1] = { offset: body.end, rowsBefore: rowsBefore + rows };
+        continue;
+      }
+      this.page = decoding(what, () => this.decoder.decode(header, stored!));
+      this.places[index + 1] = { offset: body.end, rowsBefore: rowsBefore + countLevel(this.page.repetitions, 0) };
+      this.pageIndex = index;
+      this.entry = 0;
+      this.value = 0;
+      this.rowsBegun = rowsBefore;
+      return;
+    }
+  }
+
+  /** Undefined where only the page's levels can tell. */
+  private rowsByHeader(header: PageHeader): number | undefined {
+    if (header.type === "DICTIONARY_PAGE" || header.type === "INDEX_PAGE") return 0;
+    if (this.leaf.maxRepetition > 0) return undefined;
+    return (header.data_page_header ?? header.data_page_header_v2)?.num_values;
+  }
+}

@@ -1,0 +1,165 @@
+import { crc32 } from "node:zlib";
+import type { DataReader, Encoding, PageHeader } from "hyparquet";
+import { deltaBinaryUnpack, deltaByteArray, deltaLengthByteArray } from "hyparquet/src/delta.js";
+import { byteStreamSplit, readRleBitPackedHybrid } from "hyparquet/src/encoding.js";
+import { readPlain } from "hyparquet/src/plain.js";
+import type { Leaf } from "./file-schema.js";
+import type { Decompress } from "./page-codecs.js";
+
+/** A value in its physical type. */
+export type Stored = boolean | number | bigint | Uint8Array;
+
+export interface Values {
+  readonly length: number;
+  at(index: number): Stored | undefined;
+}
+
+export interface Page {
+  /** One level for each entry. Entries that are null have no value. */
+  readonly definitions: Uint8Array;
+  readonly repetitions: Uint8Array;
+  readonly values: Values;
+}
+
+function readerOf(bytes: Uint8Array): DataReader {
+  return { view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length), offset: 0 };
+}
+
+/** Keeps offsets alone, since a view for each of a large page's values would fill many times the page's size. */
+function plainByteArrays(bytes: Uint8Array, length: number): Values {
+  const { view } = readerOf(bytes);
+  const offsets = new Uint32Array(length + 1);
+  for (let i = 0; i < length; i++) {
+    const end = offsets[i]! + 4 + view.getUint32(offsets[i]!, true);
+    if (end > bytes.length) throw new Error("a value runs past the end of the page");
+    offsets[i + 1] = end;
+  }
+  const { buffer, byteOffset } = bytes;
+  return { length, at: (i) => new Uint8Array(buffer, byteOffset + offsets[i]! + 4, offsets[i + 1]! - offsets[i]! - 4) };
+}
+
+const FIXED_WIDTH_BYTES = { BOOLEAN: 1 / 8, INT32: 4, FLOAT: 4, INT64: 8, DOUBLE: 8, INT96: 12, BYTE_ARRAY: 4 };
+
+function plainValues(bytes: Uint8Array, length: number, { element }: Leaf): Values {
+  const type = element.type!;
+  const widthBytes = type === "FIXED_LEN_BYTE_ARRAY" ? element.type_length! : FIXED_WIDTH_BYTES[type];
+  if (length * widthBytes > bytes.length) throw new Error("the page is too short for its values");
+  if (type === "BYTE_ARRAY") return plainByteArrays(bytes, length);
+  if (type !== "FIXED_LEN_BYTE_ARRAY") return readPlain(readerOf(bytes), type, length, undefined);
+  return { length, at: (i) => bytes.subarray(i * widthBytes, (i + 1) * widthBytes) };
+}
+
+function dictionaryValues(bytes: Uint8Array, length: number, dictionary: Values | undefined): Values {
+  if (!dictionary) throw new Error("its dictionary is missing");
+  const indexes = new Uint32Array(length);
+  const bitWidth = bytes[0]!;
+  if (bitWidth > 32) throw new Error(`dictionary indexes cannot have ${bitWidth} bits`);
+  if (bitWidth > 0) readRleBitPackedHybrid(readerOf(bytes.subarray(1)), bitWidth, indexes, bytes.length - 1);
+  for (let i = 0; i < length; i++) {
+    if (indexes[i]! >= dictionary.length) throw new Error("an index lies outside the dictionary");
+  }
+  return { length, at: (i) => dictionary.at(indexes[i]!) };
+}
+
+function decodeValues(bytes: Uint8Array, length: number, encoding: Encoding, leaf: Leaf, dictionary?: Values): Values {
+  if (length === 0) return [];
+  const reader = readerOf(bytes);
+  switch (encoding) {
+    case "PLAIN":
+      return plainValues(bytes, length, leaf);
+    case "PLAIN_DICTIONARY":
+    case "RLE_DICTIONARY":
+      return dictionaryValues(bytes, length, dictionary);
+    case "RLE": {
+      const bits = new Uint8Array(length);
+      readRleBitPackedHybrid(reader, 1, bits);
+      return { length, at: (i) => bits[i] === 1 };
+    }
+    case "DELTA_BINARY_PACKED": {
+      const values = leaf.element.type === "INT32" ? new Int32Array(length) : new BigInt64Array(length);
+      deltaBinaryUnpack(reader, length, values);
+      return values;
+    }
+    case "DELTA_LENGTH_BYTE_ARRAY":
+    case "DELTA_BYTE_ARRAY": {
+      const values: Uint8Array[] = [];
+      (encoding === "DELTA_BYTE_ARRAY" ? deltaByteArray : deltaLengthByteArray)(reader, length, values);
+      return values;
+    }
+    case "BYTE_STREAM_SPLIT":
+      return byteStreamSplit(reader, length, leaf.element.type!, leaf.element.type_length);
+    default:
+      throw new Error(`the encoding ${encoding} cannot be read`);
+  }
+}
+
+/** Without `sizeBytes`, the size stands in front of the levels. */
+function decodeLevels(reader: DataReader, entries: number, maxLevel: number, sizeBytes?: number): Uint8Array {
+  const levels = new Uint8Array(entries);
+  if (maxLevel > 0) readRleBitPackedHybrid(reader, 32 - Math.clz32(maxLevel), levels, sizeBytes);
+  return levels;
+}
+
+export function countLevel(levels: Uint8Array, level: number): number {
+  let count = 0;
+  for (let i = 0; i < levels.length; i++) if (levels[i] === level) count++;
+  return count;
+}
+
+/** Decodes the pages of one column chunk, which are given to it with their headers. */
+export class PageDecoder {
+  private dictionary: Values | undefined;
+
+  constructor(
+    private readonly leaf: Leaf,
+    private readonly decompress: Decompress,
+  ) {}
+
+  setDictionary(header: PageHeader, stored: Buffer): void {
+    checkCrc(header, stored);
+    const bytes = this.unpack(stored, header.uncompressed_page_size);
+    this.dictionary = decodeValues(bytes, header.dictionary_page_header!.num_values, "PLAIN", this.leaf);
+  }
+
+  decode(header: PageHeader, stored: Buffer): Page {
+    checkCrc(header, stored);
+    return header.data_page_header_v2 ? this.decodeVersion2(header, stored) : this.decodeVersion1(header, stored);
+  }
+
+  private decodeVersion1(header: PageHeader, stored: Buffer): Page {
+    const { num_values: entries, encoding, definition_level_encoding: levelEncoding } = header.data_page_header!;
+    if (this.leaf.maxDefinition > 0 && levelEncoding !== "RLE") throw new Error(`its levels are ${levelEncoding}`);
+    const bytes = this.unpack(stored, header.uncompressed_page_size);
+    const reader = readerOf(bytes);
+    const repetitions = decodeLevels(reader, entries, this.leaf.maxRepetition);
+    const definitions = decodeLevels(reader, entries, this.leaf.maxDefinition);
+    return this.pageOf(definitions, repetitions, bytes.subarray(reader.offset), encoding);
+  }
+
+  private decodeVersion2(header: PageHeader, stored: Buffer): Page {
+    const facts = header.data_page_header_v2!;
+    const { repetition_levels_byte_length: repetitionBytes, definition_levels_byte_length: definitionBytes } = facts;
+    const repetitions = decodeLevels(readerOf(stored), facts.num_values, this.leaf.maxRepetition, repetitionBytes);
+    const reader = readerOf(stored.subarray(repetitionBytes));
+    const definitions = decodeLevels(reader, facts.num_values, this.leaf.maxDefinition, definitionBytes);
+    const levelBytes = repetitionBytes + definitionBytes;
+    const rest = stored.subarray(levelBytes);
+    const bytes = facts.is_compressed ? this.unpack(rest, header.uncompressed_page_size - levelBytes) : rest;
+    return this.pageOf(definitions, repetitions, bytes, facts.encoding);
+  }
+
+  private pageOf(definitions: Uint8Array, repetitions: Uint8Array, bytes: Uint8Array, encoding: Encoding): Page {
+    const length = countLevel(definitions, this.leaf.maxDefinition);
+    return { definitions, repetitions, values: decodeValues(bytes, length, encoding, this.leaf, this.dictionary) };
+  }
+
+  private unpack(stored: Buffer, sizeBytes: number): Uint8Array {
+    const bytes = sizeBytes === 0 ? new Uint8Array() : this.decompress(stored, sizeBytes);
+    if (bytes.length !== sizeBytes) throw new Error(`it unpacks to ${bytes.length} bytes, not ${sizeBytes}`);
+    return bytes;
+  }
+}
+
+function checkCrc({ crc }: PageHeader, stored: Buffer): void {
+  if (crc !== undefined && stored.length > 0 && crc32(stored) !== crc >>> 0) throw new Error("it fails its checksum");
+}

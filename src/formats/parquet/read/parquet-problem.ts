@@ -1,0 +1,26 @@
+import { messageOf } from "../../../common/errors.js";
+
+/** Returns fewer bytes only at the end of the file. */
+export type ReadRange = (start: number, length: number) => Promise<Buffer>;
+
+/** The bytes are not valid Parquet. The same bytes always give the same damage, unlike a failure to read them. */
+export class ParquetDamage extends Error {}
+
+/** The file is sound, but cannot be read with this schema. */
+export class ParquetMismatch extends Error {
+  constructor(
+    facts: string,
+    readonly nextStep: string,
+  ) {
+    super(facts);
+  }
+}
+
+/** Runs a decoder that does no I/O, so that whatever it throws is the fault of the bytes. */
+export function decoding<Result>(what: string, decode: () => Result): Result {
+  try {
+    return decode();
+  } catch (cause) {
+    throw new ParquetDamage(`${what} is damaged (${messageOf(cause)})`, { cause });
+  }
+}

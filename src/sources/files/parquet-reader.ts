@@ -1,0 +1,89 @@
+import { deserialize } from "node:v8";
+import { builderFor, type ColumnBuilder } from "../../columns/builder.js";
+import { cellAt, type RowFailure } from "../../columns/column.js";
+import { type Schema, typeName } from "../../columns/types.js";
+import { OncewardError } from "../../common/errors.js";
+import { jsonRowFormatter } from "../../formats/json/json-encoder.js";
+import { ParquetFile } from "../../formats/parquet/read/parquet-file.js";
+import { ParquetMismatch } from "../../formats/parquet/read/parquet-problem.js";
+import type { Disk } from "../../storage/disk.js";
+import { openStore } from "../../storage/open-store.js";
+import type { Records } from "../source.js";
+import { CheckedBlocks } from "./checked-blocks.js";
+import { type DecodedFrame, locateRow, type LoggedFrame, type ParquetFrame } from "./file-frame.js";
+import type { DecodedRows } from "./parquet-scan.js";
+
+function schemaChanged(path: string, problem: string): OncewardError {
+  const facts = `Rows of ${path} are waiting that were taken under another schema: ${problem}.`;
+  return new OncewardError("JOB_CHANGED", facts, "Finish them with the old schema first.");
+}
+
+function appendDecoded(path: string, body: Buffer, columns: Schema, builders: readonly ColumnBuilder[]) {
+  const { table, failures } = deserialize(body) as DecodedRows;
+  for (const [index, { name, type }] of columns.entries()) {
+    const column = table.columns[table.schema.findIndex((field) => field.name === name)];
+    if (!column || typeName(column.type) !== typeName(type)) {
+      throw schemaChanged(path, `it had no column "${name}" of ${typeName(type)}`);
+    }
+    for (let row = 0; row < table.length; row++) builders[index]!.append(cellAt(column, row));
+  }
+  return failures;
+}
+
+/** Reads frames of Parquet files. It keeps the last file open, since the next frame most often goes on with it. */
+export class ParquetReader {
+  private last: { readonly blocks: CheckedBlocks; readonly file: ParquetFile } | undefined;
+
+  constructor(private readonly disk: Disk) {}
+
+  async read(frames: readonly LoggedFrame<ParquetFrame | DecodedFrame>[], columns: Schema): Promise<Records> {
+    const length = frames.reduce((sum, logged) => sum + logged.records, 0);
+    const builders = columns.map((field) => builderFor(field.type, length));
+    const failures: RowFailure[] = [];
+    let rowsBefore = 0;
+    for (const { frame, body, records } of frames) {
+      const failed =
+        frame.kind === "decoded"
+          ? appendDecoded(frame.path, body, columns, builders)
+          : await this.appendFromFile(frame, columns, builders);
+      for (const { row, reason } of failed) failures.push({ row: rowsBefore + row, reason });
+      rowsBefore += records;
+    }
+    const table = { schema: columns, length, columns: builders.map((builder) => builder.finish()) };
+    let formatRow: ((row: number) => string) | undefined;
+    return {
+      table,
+      failures,
+      // A row of Parquet has no bytes of its own, so its values stand in for them.
+      describe(row) {
+        const [{ frame }, index] = locateRow(frames, row);
+        formatRow ??= jsonRowFormatter(table);
+        const position = { file: frame.path, row: frame.recordsBefore + index + 1 };
+        return { position, bytes: Buffer.from(formatRow(row)) };
+      },
+    };
+  }
+
+  private async appendFromFile(frame: ParquetFrame, columns: Schema, builders: readonly ColumnBuilder[]) {
+    const file = await this.open(frame);
+    try {
+      return await file.readRows(frame.rows, columns, builders);
+    } catch (error) {
+      throw error instanceof ParquetMismatch ? schemaChanged(frame.path, error.message) : error;
+    }
+  }
+
+  private async open(frame: ParquetFrame): Promise<ParquetFile> {
+    const { last } = this;
+    const identityOf = ({ path, sizeBytes, fileCrc, blockBytes }: ParquetFrame) =>
+      `${sizeBytes} ${fileCrc} ${blockBytes} ${path}`;
+    if (last && identityOf(last.blocks.frame) === identityOf(frame)) {
+      last.blocks.frame = frame;
+      return last.file;
+    }
+    const blocks = new CheckedBlocks(openStore(frame.path, this.disk), frame);
+    const file = await ParquetFile.open((start, length) => blocks.read(start, length), frame.sizeBytes);
+    this.last = { blocks, file };
+    return file;
+  }
+}
