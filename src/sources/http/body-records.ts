@@ -1,0 +1,127 @@
+import { JsonSplitter, JsonStructureError } from "../../formats/json/json-splitter.js";
+import {
+  BYTE_ORDER_MARK,
+  CLOSE_BRACE,
+  COMMA,
+  isSpace,
+  LINE_FEED,
+  OPEN_BRACE,
+  OPEN_BRACKET,
+} from "../../formats/text/ascii.js";
+import { forEachLine, LineFrameBuilder } from "../line-frames.js";
+import type { Frame } from "../source.js";
+import { RefusedRequest } from "./replies.js";
+
+/* Finds the records in a body by its shape, since senders are careless with Content-Type. */
+
+export const MAX_RECORDS = 1_000_000;
+
+function skipSpace(text: Buffer, from: number, step: 1 | -1 = 1): number {
+  while (isSpace(text[from] ?? 0)) from += step;
+  return from;
+}
+
+const lastByteBefore = (text: Buffer, end: number) => text[skipSpace(text, end - 1, -1)];
+
+/** Without a byte order mark, and without white space at either end. */
+function trimmed(body: Buffer): Buffer {
+  const hasMark = BYTE_ORDER_MARK.every((byte, index) => body[index] === byte);
+  const start = skipSpace(body, hasMark ? BYTE_ORDER_MARK.length : 0);
+  return body.subarray(start, skipSpace(body, body.length - 1, -1) + 1);
+}
+
+function addRecord(builder: LineFrameBuilder, start: number, end: number): void {
+  if (builder.records === MAX_RECORDS) {
+    throw new RefusedRequest("too_large", `A request holds at most ${MAX_RECORDS} records. Send smaller requests.`);
+  }
+  builder.add(start, end);
+}
+
+function asLines(text: Buffer): Frame {
+  const builder = new LineFrameBuilder(text);
+  forEachLine(text, (start, end) => {
+    let first = start;
+    while (first < end && isSpace(text[first]!)) first++;
+    if (first < end) addRecord(builder, start, end);
+  });
+  return builder.finish();
+}
+
+function asOneRecord(text: Buffer): Frame {
+  const builder = new LineFrameBuilder(text);
+  builder.add(0, text.length);
+  return builder.finish();
+}
+
+function split(text: Buffer, layout: "array" | "values", check?: (start: number, end: number) => void): Frame {
+  const builder = new LineFrameBuilder(text);
+  const splitter = new JsonSplitter((start, end) => {
+    check?.(start, end);
+    addRecord(builder, start, end);
+  }, layout);
+  splitter.push(text);
+  splitter.end();
+  return builder.finish();
+}
+
+/** Whether a body that begins with "[" and is no array is NDJSON with a bad first line, such as "[INFO] started". */
+function isLinesAfterAll(text: Buffer, firstLineEnd: number): boolean {
+  if (firstLineEnd < 0) return false;
+  const last = lastByteBefore(text, firstLineEnd);
+  if (last === OPEN_BRACKET || last === OPEN_BRACE || last === COMMA) return false;
+  let hasObjectLine = false;
+  forEachLine(text, (start, end) => {
+    hasObjectLine ||= text[start] === OPEN_BRACE && lastByteBefore(text, end) === CLOSE_BRACE;
+  });
+  return hasObjectLine;
+}
+
+function asArray(text: Buffer, firstLineEnd: number): Frame {
+  try {
+    return split(text, "array");
+  } catch (error) {
+    if (!(error instanceof JsonStructureError)) throw error;
+    if (isLinesAfterAll(text, firstLineEnd)) return asLines(text);
+    throw new RefusedRequest("bad_array", `The body is not one whole JSON array: ${error.message}.`);
+  }
+}
+
+/** Undefined unless the text is valid objects and nothing else: bad lines could otherwise enclose good ones. */
+function asObjects(text: Buffer): Frame | undefined {
+  try {
+    return split(text, "values", (start, end) => {
+      if (text[start] !== OPEN_BRACE) throw new SyntaxError("Not an object.");
+      JSON.parse(text.toString("latin1", start, end));
+    });
+  } catch (error) {
+    if (error instanceof JsonStructureError || error instanceof SyntaxError) return undefined;
+    throw error;
+  }
+}
+
+/** The quick test for NDJSON: no single JSON value holds "}" and then "{". */
+function beginsWithObjectLines(text: Buffer, firstLineEnd: number): boolean {
+  const secondLine = skipSpace(text, firstLineEnd);
+  const secondLineEnd = text.indexOf(LINE_FEED, secondLine);
+  return (
+    lastByteBefore(text, firstLineEnd) === CLOSE_BRACE &&
+    text[secondLine] === OPEN_BRACE &&
+    lastByteBefore(text, secondLineEnd < 0 ? text.length : secondLineEnd) === CLOSE_BRACE
+  );
+}
+
+/** The frame of a body's records. A bad record is kept, to become a dead letter; only a broken array is refused. */
+export function frameOfBody(body: Buffer): Frame {
+  const text = trimmed(body);
+  const firstLineEnd = text.indexOf(LINE_FEED);
+  if (text[0] === OPEN_BRACKET) return asArray(text, firstLineEnd);
+  if (text[0] !== OPEN_BRACE) return asLines(text);
+  // `curl -d @file` drops the line feeds between objects.
+  if (firstLineEnd < 0) return (text.includes("}{") && asObjects(text)) || asOneRecord(text);
+
+  if (beginsWithObjectLines(text, firstLineEnd)) return asLines(text);
+
+  // A damaged pretty-printed object stays in one piece, or an object nested in it could pass for a record.
+  const isPrettyPrinted = skipSpace(text, 1) > firstLineEnd && !text.includes("\n{");
+  return asObjects(text) ?? (isPrettyPrinted ? asOneRecord(text) : asLines(text));
+}
