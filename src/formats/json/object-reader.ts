@@ -2,7 +2,7 @@ import type { ColumnBuilder, StructBuilder } from "../../columns/builder.js";
 import type { Schema } from "../../columns/types.js";
 import * as ascii from "../text/ascii.js";
 import * as scanner from "./json-scanner.js";
-import { type MemberDispatch, memberDispatch } from "./member-dispatch.js";
+import { type MemberLoop, memberLoop, type Members } from "./member-loop.js";
 import { currentRecord } from "./record-window.js";
 import { StringDecoder } from "./string-decoder.js";
 import { type Place, readNull, type ValueReader } from "./value-reader.js";
@@ -14,23 +14,22 @@ const record = currentRecord;
 const NO_FIELD = -1;
 
 /** Reads an object into a struct, or a record into a row. */
-export class ObjectReader implements ValueReader {
+export class ObjectReader implements ValueReader, Members {
+  readonly names: Uint8Array[];
+  readonly lastSeenIn: Int32Array;
   private builder!: StructBuilder;
-  private readonly names: Uint8Array[];
-  private readonly readMember: MemberDispatch;
+  private readonly readMembers: MemberLoop;
   private readonly unescaped = new StringDecoder();
-  /** For each field, the number of the last object that had it. */
-  private readonly lastSeenIn: Int32Array;
   private objects = 0;
 
   constructor(
     private readonly place: Place,
     fields: Schema,
-    private readonly readers: readonly ValueReader[],
+    readonly readers: readonly ValueReader[],
   ) {
     this.names = fields.map((field) => Buffer.from(field.name));
     this.lastSeenIn = new Int32Array(fields.length);
-    this.readMember = memberDispatch(this.names, readers, this.lastSeenIn);
+    this.readMembers = memberLoop(this);
   }
 
   bind(builder: ColumnBuilder): void {
@@ -42,26 +41,12 @@ export class ObjectReader implements ValueReader {
 
   read(at: number): number {
     if (record.bytes[at] !== OPEN_BRACE) return readNull(this.place, at, this.builder);
-    const end = record.isCareful ? this.readLastOfEach(at) : this.readMembers(at);
+    const end = record.isCareful ? this.readLastOfEach(at) : this.readMembers(at, ++this.objects);
     this.builder.endValue();
     return end;
   }
 
-  private readMembers(at: number): number {
-    const { readMember } = this;
-    const objectNumber = ++this.objects;
-    let dispatched = 0;
-    for (at = firstMember(at); at >= 0; at = nextMember(at)) {
-      const end = readMember(at, objectNumber);
-      if (end !== 0) dispatched++;
-      at = end || this.readOtherMember(at);
-    }
-    if (dispatched < this.readers.length) this.appendMissing();
-    return ~at;
-  }
-
-  /** Mostly a key that is not wanted, but it may be a wanted one in an unusual spelling. */
-  private readOtherMember(at: number): number {
+  readOtherMember(at: number): number {
     const keyEnd = skipString(at);
     if (!record.hasEscapes && record.bytes[keyEnd] === COLON) return skipValue(skipSpace(keyEnd + 1));
     const field = this.fieldOfKey(at);
@@ -71,7 +56,7 @@ export class ObjectReader implements ValueReader {
     return this.readers[field]!.read(skipColon(keyEnd));
   }
 
-  private appendMissing(): void {
+  appendMissing(): void {
     const { lastSeenIn, objects } = this;
     const { children } = this.builder;
     for (let field = 0; field < children.length; field++)

@@ -1,4 +1,4 @@
-import type { BitsBuilder, BytesBuilder, ColumnBuilder, Float64Builder } from "../../columns/builder.js";
+import type { BitsBuilder, ColumnBuilder, Float64Builder } from "../../columns/builder.js";
 import type { Int128Builder, Int32Builder, Int64Builder } from "../../columns/builder.js";
 import * as ascii from "../text/ascii.js";
 import { parseBase64 } from "../text/base64.js";
@@ -20,23 +20,19 @@ const NUMERIC_KINDS = ["int", "bigint", "double", "decimal"];
 const number = new NumberScanner();
 
 /** A string column takes any value: one that is not a string keeps its JSON text. */
-class StringReader implements ValueReader {
-  private readonly strings = new StringDecoder();
-
-  constructor(private readonly place: Place) {}
-
-  bind(builder: BytesBuilder): void {
-    this.strings.bind(builder);
+class StringReader extends StringDecoder implements ValueReader {
+  constructor(private readonly place: Place) {
+    super();
   }
 
   read(at: number): number {
-    return record.bytes[at] === QUOTE ? this.strings.append(at) : this.readUnquoted(at);
+    return record.bytes[at] === QUOTE ? this.append(at) : this.readUnquoted(at);
   }
 
   private readUnquoted(at: number): number {
-    if (record.bytes[at] === LOWER_N) return readNull(this.place, at, this.strings.builder);
+    if (record.bytes[at] === LOWER_N) return readNull(this.place, at, this.builder);
     const end = skipValue(at);
-    this.strings.appendVerbatim(at, end);
+    this.appendVerbatim(at, end);
     return end;
   }
 }

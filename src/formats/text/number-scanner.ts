@@ -1,6 +1,6 @@
 import type { Float64Builder, Int128Builder, Int32Builder, Int64Builder } from "../../columns/builder.js";
-import { fitsInt64, parseDecimal, powerOfTen } from "../../columns/scalars.js";
-import type { DecimalType } from "../../columns/types.js";
+import { divideHalfUp, fitsDecimal, fitsInt64, parseDecimal, powerOfTen } from "../../columns/scalars.js";
+import { type DecimalType, MAX_DECIMAL_PRECISION } from "../../columns/types.js";
 import { asBuffer } from "../../common/bytes.js";
 import * as ascii from "./ascii.js";
 import { appendSum, divideSum, EXACT_POWERS, MAX_EXACT_POWER } from "./wide-arithmetic.js";
@@ -110,19 +110,21 @@ export class NumberScanner {
     builder.appendValue(Number.isNaN(magnitude) ? Number(textOf(bytes, start, end)) : this.signed(magnitude));
   }
 
-  /** Takes the scanned text again, for a number of more than 15 digits. */
+  /** Takes the scanned text again, for a number of more than 19 digits. */
   appendDecimal(bytes: Uint8Array, start: number, end: number, builder: Int128Builder): boolean {
     const type = builder.type as DecimalType;
     const tenths = Math.abs(this.safeScaled(type.scale + 1));
-    if (Number.isNaN(tenths)) {
-      const unscaled = parseDecimal(textOf(bytes, start, end), type);
-      if (unscaled !== undefined) builder.appendValue(unscaled);
-      return unscaled !== undefined;
+    if (tenths < 2 ** 52) {
+      const magnitude = Math.floor((tenths + 5) / 10);
+      if (magnitude >= EXACT_POWERS[Math.min(type.precision, MAX_EXACT_POWER)]!) return false;
+      builder.appendValue(BigInt(this.signed(magnitude)));
+      return true;
     }
-    const lastDigit = tenths % 10;
-    const magnitude = (tenths - lastDigit) / 10 + (lastDigit >= 5 ? 1 : 0);
-    if (magnitude >= EXACT_POWERS[Math.min(type.precision, MAX_EXACT_POWER)]!) return false;
-    builder.appendValue(BigInt(this.signed(magnitude)));
+    const shift = this.exponent + type.scale;
+    const isKeptWhole = !this.isCut && Math.abs(shift) <= MAX_DECIMAL_PRECISION;
+    const unscaled = isKeptWhole ? this.wideRounded(shift) : parseDecimal(textOf(bytes, start, end), type);
+    if (unscaled === undefined || !fitsDecimal(unscaled, type)) return false;
+    builder.appendValue(unscaled);
     return true;
   }
 
@@ -168,6 +170,11 @@ export class NumberScanner {
 
   private wideDigits(): bigint {
     return BigInt(this.head) * powerOfTen(this.tailDigits) + BigInt(this.tail);
+  }
+
+  private wideRounded(shift: number): bigint {
+    const digits = this.isNegative ? -this.wideDigits() : this.wideDigits();
+    return shift >= 0 ? digits * powerOfTen(shift) : divideHalfUp(digits, powerOfTen(-shift));
   }
 
   /** NaN where the number has a fraction, or only `wideWhole` can tell. */
