@@ -1,0 +1,73 @@
+import { randomBytes } from "node:crypto";
+import { availableParallelism } from "node:os";
+import path from "node:path";
+import { systemClock } from "../common/clock.js";
+import { type Logger, standardLogger } from "../common/log.js";
+import { checkChoice, checkOptions, checkWholeNumber } from "../common/options.js";
+import { type Duration, type Size, toBytes, toMilliseconds } from "../common/units.js";
+import { type Acceptance, ACCEPTANCES, type RunSettings, type Runtime } from "../driver/job-spec.js";
+import { openLevel } from "../state/level.js";
+import { nodeDisk } from "../storage/node-disk.js";
+import { localPathOf } from "../storage/open-store.js";
+
+export interface StartOptions {
+  /** Holds the plans, checkpoints and dead letters. The default is `.onceward/<job name>`. */
+  readonly checkpointLocation?: string;
+  /** Holds the WAL and the working state. The default is `data` in the checkpoint location. */
+  readonly dataDir?: string;
+  /** Handle what the sources and the WAL hold at start, then end. */
+  readonly availableNow?: boolean;
+  /** The default is 10 seconds. */
+  readonly checkpointInterval?: Duration;
+  /** The cap of each source's WAL. The default is 1 GB. */
+  readonly maxWalSize?: Size;
+  /** The memory for each query's cached state, and again for a batch's changes to it. The default is 32 MB. */
+  readonly stateCacheSize?: Size;
+  /** Worker threads. The default is one for each core, up to 4. With 0, the main thread does their work. */
+  readonly threads?: number;
+  /** Mismatches to go on from at this start. */
+  readonly accept?: readonly Acceptance[];
+  /** The default writes to standard error. */
+  readonly logger?: Logger;
+}
+
+const TASK_BYTES = 8 * 2 ** 20;
+const LEAST_WAL_BYTES = 64 * 2 ** 10;
+
+export function checkpointLocationOf(jobName: string, given: string | undefined): string {
+  return localPathOf(given ?? path.join(".onceward", jobName));
+}
+
+export function settingsOf(jobName: string, options: StartOptions): RunSettings {
+  checkOptions("start", options, {
+    optional: [
+      "checkpointLocation",
+      "dataDir",
+      "availableNow",
+      "checkpointInterval",
+      "maxWalSize",
+      "stateCacheSize",
+      "threads",
+      "accept",
+      "logger",
+    ],
+  });
+  const checkpointLocation = checkpointLocationOf(jobName, options.checkpointLocation);
+  const maxWalBytes = toBytes(options.maxWalSize ?? "1 GB", "The WAL's cap");
+  return {
+    checkpointLocation,
+    dataDir: localPathOf(options.dataDir ?? path.join(checkpointLocation, "data")),
+    shard: 0,
+    checkpointIntervalMs: Math.max(1, toMilliseconds(options.checkpointInterval ?? "10 s", "The checkpoint interval")),
+    maxWalBytes: checkWholeNumber("The WAL's cap in bytes", maxWalBytes, LEAST_WAL_BYTES, 2 ** 50),
+    stateMemoryBytes: Math.max(1, toBytes(options.stateCacheSize ?? "32 MB", "The state cache's size")),
+    taskBytes: TASK_BYTES,
+    threads: checkWholeNumber("The number of threads", options.threads ?? Math.min(availableParallelism(), 4), 0, 256),
+    accept: [options.accept ?? []].flat().map((each) => checkChoice("accept", each, ACCEPTANCES)),
+  };
+}
+
+export function nodeRuntime(log: Logger = standardLogger()): Runtime {
+  const newId = () => randomBytes(8).toString("hex");
+  return { disk: nodeDisk, clock: systemClock, log, observer: () => undefined, openKeyValue: openLevel, newId };
+}

@@ -1,0 +1,158 @@
+import { numberedName } from "../storage/stored-format.js";
+import { listNumbers, type Ownership } from "./ownership.js";
+import {
+  type BatchPlan,
+  type BatchResult,
+  type Part,
+  partFormat,
+  type PartKind,
+  planFormat,
+  queryFolder,
+  resultFormat,
+} from "./records.js";
+
+// Parts up to this total ride in the result record, so that a small batch costs one write.
+const INLINE_BYTES = 2 ** 20;
+
+export interface StoredResult {
+  readonly result: BatchResult;
+  /** The parts that have no file, one after another. */
+  readonly body: Buffer;
+}
+
+/** One query's plans, results and staged parts since the last checkpoint. */
+export class BatchLog {
+  private readonly folder: string;
+
+  constructor(
+    private readonly owner: Ownership,
+    query: { name: string; id: string },
+  ) {
+    this.folder = owner.key("queries", queryFolder(query));
+  }
+
+  get location(): string {
+    return this.owner.store.locate(this.folder);
+  }
+
+  /** Everything after the given batch, in order. */
+  async readAfter(batch: number): Promise<{ plans: BatchPlan[]; results: BatchResult[] }> {
+    const plans: BatchPlan[] = [];
+    const results: BatchResult[] = [];
+    for (const number of await this.numbersAfter("plans", batch)) {
+      plans.push((await planFormat.read(this.owner.store, this.keyOf("plans", number))).header);
+    }
+    for (const number of await this.numbersAfter("results", batch))
+      results.push((await this.readResult(number)).result);
+    return { plans, results };
+  }
+
+  writePlan(plan: BatchPlan): Promise<void> {
+    return this.owner.create(this.keyOf("plans", plan.batch), planFormat.encode(plan));
+  }
+
+  writeResult({ result, body }: StoredResult): Promise<void> {
+    return this.owner.create(this.keyOf("results", result.progress.batch), resultFormat.encode(result, [body]));
+  }
+
+  async readResult(batch: number): Promise<StoredResult> {
+    const { header, body } = await resultFormat.read(this.owner.store, this.keyOf("results", batch));
+    return { result: header, body };
+  }
+
+  /** Collects one attempt's parts. */
+  spool(batch: number, attempt: string): Spool {
+    return new Spool((name, kind, bytes) => this.stage(batch, `${attempt}.${name}`, kind, bytes));
+  }
+
+  async *readParts({ result, body }: StoredResult, kind: PartKind): AsyncGenerator<{ part: Part; bytes: Buffer }> {
+    let at = 0;
+    for (const part of result.parts) {
+      if (!part.file) at += part.sizeBytes;
+      if (part.kind !== kind) continue;
+      yield { part, bytes: part.file ? await this.readStaged(part.file) : body.subarray(at - part.sizeBytes, at) };
+    }
+  }
+
+  /** The state changes of the batches after one, through another, in order. */
+  async *stateChanges(afterBatch: number, throughBatch: number): AsyncGenerator<Buffer> {
+    for (let batch = afterBatch + 1; batch <= throughBatch; batch++) {
+      for await (const { bytes } of this.readParts(await this.readResult(batch), "state")) yield bytes;
+    }
+  }
+
+  async writeRefusals(batch: number, commitAttempt: string, deadLetters: Buffer): Promise<void> {
+    await this.stage(batch, `${commitAttempt}.refused`, "dead-letters", deadLetters);
+  }
+
+  async readRefusals(batch: number, commitAttempt: string): Promise<Buffer | undefined> {
+    const file = stagedName(batch, `${commitAttempt}.refused`);
+    return (await this.owner.store.stat(`${this.folder}/staged/${file}`)) && this.readStaged(file);
+  }
+
+  /** Deletes what a durable checkpoint covers, with whatever dead attempts at those batches staged. */
+  async trim(throughBatch: number): Promise<void> {
+    for (const kind of ["staged", "results", "plans"]) {
+      const entries = await this.owner.store.list(`${this.folder}/${kind}`);
+      const covered = entries.filter(({ name }) => parseInt(name) <= throughBatch);
+      await this.owner.store.remove(covered.map(({ name }) => `${this.folder}/${kind}/${name}`));
+    }
+  }
+
+  /** Deletes what attempts at a batch staged before they died without a result. */
+  async dropAttempts(batch: number): Promise<void> {
+    const entries = await this.owner.store.list(`${this.folder}/staged`);
+    // A later owner's attempt, which a frozen process could find here, must stay.
+    await this.owner.check();
+    const dead = entries.filter(({ name }) => parseInt(name) === batch);
+    await this.owner.store.remove(dead.map(({ name }) => `${this.folder}/staged/${name}`));
+  }
+
+  async adopt(): Promise<void> {
+    for (const kind of ["plans", "staged", "results"]) await this.owner.store.adopt(`${this.folder}/${kind}`);
+  }
+
+  private async stage(batch: number, name: string, kind: PartKind, bytes: Buffer): Promise<string> {
+    const file = stagedName(batch, name);
+    await this.owner.store.put(`${this.folder}/staged/${file}`, partFormat.encode({ kind }, [bytes]));
+    return file;
+  }
+
+  private async readStaged(file: string): Promise<Buffer> {
+    return (await partFormat.read(this.owner.store, `${this.folder}/staged/${file}`)).body;
+  }
+
+  private async numbersAfter(kind: string, batch: number): Promise<number[]> {
+    return (await listNumbers(this.owner.store, `${this.folder}/${kind}`)).filter((number) => number > batch);
+  }
+
+  private keyOf(kind: string, batch: number): string {
+    return `${this.folder}/${kind}/${numberedName(batch)}`;
+  }
+}
+
+const stagedName = (batch: number, name: string) => `${numberedName(batch)}.${name}`;
+
+export class Spool {
+  readonly parts: Part[] = [];
+  private readonly inline: Buffer[] = [];
+  private inlineBytes = 0;
+
+  constructor(private readonly stage: (name: string, kind: PartKind, bytes: Buffer) => Promise<string>) {}
+
+  async add(kind: PartKind, bytes: Buffer, task?: number): Promise<void> {
+    if (bytes.length === 0) return;
+    const part = { kind, sizeBytes: bytes.length, task };
+    if (this.inlineBytes + bytes.length > INLINE_BYTES) {
+      this.parts.push({ ...part, file: await this.stage(String(this.parts.length), kind, bytes) });
+      return;
+    }
+    this.parts.push(part);
+    this.inline.push(bytes);
+    this.inlineBytes += bytes.length;
+  }
+
+  body(): Buffer {
+    return Buffer.concat(this.inline);
+  }
+}

@@ -1,0 +1,37 @@
+import { OncewardError } from "../common/errors.js";
+import { numberedName } from "../storage/stored-format.js";
+import { listNumbers, type Ownership } from "./ownership.js";
+import { type Checkpoint, checkpointFormat } from "./records.js";
+
+/** The numbered checkpoints of one shard. Only the latest counts. */
+export class CheckpointLog {
+  private numbers: number[] = [];
+
+  constructor(private readonly owner: Ownership) {}
+
+  async readLatest(): Promise<Checkpoint | undefined> {
+    const { store } = this.owner;
+    const folder = this.owner.key("checkpoints");
+    await store.adopt(folder);
+    this.numbers = await listNumbers(store, folder);
+    const latest = this.numbers.at(-1);
+    if (latest !== undefined) return (await checkpointFormat.read(store, this.keyOf(latest))).header;
+    if ((await store.list(this.owner.key("queries"))).length === 0) return undefined;
+    throw new OncewardError(
+      "CHECKPOINT_INCONSISTENT",
+      `${store.locate(folder)} holds no checkpoint, though batches have run.`,
+      "Restore the folder from a backup, or start again with a new checkpoint location.",
+    );
+  }
+
+  async write(checkpoint: Checkpoint): Promise<void> {
+    const next = (this.numbers.at(-1) ?? 0) + 1;
+    await this.owner.create(this.keyOf(next), checkpointFormat.encode(checkpoint));
+    await this.owner.store.remove(this.numbers.map((older) => this.keyOf(older)));
+    this.numbers = [next];
+  }
+
+  private keyOf(number: number): string {
+    return this.owner.key("checkpoints", numberedName(number));
+  }
+}

@@ -1,0 +1,59 @@
+import type { JsonObject } from "../common/json.js";
+import type { Store } from "../storage/store.js";
+import { numberedName, StoredFormat } from "../storage/stored-format.js";
+import type { Ownership } from "./ownership.js";
+import { queryFolder } from "./records.js";
+
+/** A record that a query could not use. */
+export interface DeadLetter {
+  readonly query: string;
+  readonly shard: number;
+  readonly batch: number;
+  readonly time: string;
+  readonly cause: string;
+  readonly reason: string;
+  readonly source?: string;
+  readonly position?: JsonObject;
+  /** The record's bytes: as text if they are UTF-8, or else in base64. */
+  readonly value?: string;
+  readonly valueBase64?: string;
+  /** The output row as JSON text, where that is what failed. */
+  readonly row?: string;
+}
+
+/** The body is one dead letter a line. */
+const deadLettersFormat = new StoredFormat<{ batch: number }>("dead-letters", 1);
+
+export function encodeDeadLetters(letters: readonly DeadLetter[]): Buffer {
+  return Buffer.from(letters.map((letter) => `${JSON.stringify(letter)}\n`).join(""));
+}
+
+export function decodeDeadLetters(bytes: Buffer): DeadLetter[] {
+  const lines = bytes.toString().split("\n").slice(0, -1);
+  return lines.map((line) => JSON.parse(line) as DeadLetter);
+}
+
+/** The name follows from the batch, so publishing again changes nothing. */
+export function publishDeadLetters(
+  owner: Ownership,
+  query: { name: string; id: string },
+  batch: number,
+  part: number | "refused",
+  bytes: Buffer,
+): Promise<void> {
+  const name = `${numberedName(batch)}.${part === "refused" ? part : numberedName(part)}`;
+  const key = owner.key("dead-letters", queryFolder(query), name);
+  return owner.store.put(key, deadLettersFormat.encode({ batch }, [bytes]));
+}
+
+/** By shard, query and batch. It only reads, so it is safe beside a running job. */
+export async function* readDeadLetters(store: Store): AsyncGenerator<DeadLetter> {
+  for (const shard of (await store.list("")).filter(({ name }) => name.startsWith("shard-"))) {
+    for (const query of await store.list(`${shard.name}/dead-letters`)) {
+      const folder = `${shard.name}/dead-letters/${query.name}`;
+      for (const { name } of (await store.list(folder)).filter((entry) => /^\d/.test(entry.name))) {
+        yield* decodeDeadLetters((await deadLettersFormat.read(store, `${folder}/${name}`)).body);
+      }
+    }
+  }
+}

@@ -1,0 +1,137 @@
+import type { Json, JsonObject } from "../common/json.js";
+import type { OutputMode } from "../plan/output-mode.js";
+import type { PlanNode } from "../plan/plan-node.js";
+import type { StateSize } from "../state/state-store.js";
+import { StoredFormat } from "../storage/stored-format.js";
+
+/* What the checkpoint location holds. docs/architecture.md shows where each record lies. */
+
+/** Frames of one source's WAL, from the first sequence number through the last. */
+export type FrameSpan = readonly [firstSequence: number, lastSequence: number];
+
+export interface PlannedInput {
+  readonly source: string;
+  readonly incarnation: string;
+  /** The batch reads the frames after the previous batch's, through this one. */
+  readonly lastSequence: number;
+  readonly tasks: readonly FrameSpan[];
+  /** The entries of the source's position that these frames change. */
+  readonly position: Readonly<Record<string, Json>>;
+  readonly recordsByPartition: Readonly<Record<string, number>>;
+}
+
+/** Written before a batch does anything. Its rows, their order and their split into files follow from this alone. */
+export interface BatchPlan {
+  readonly batch: number;
+  readonly epoch: number;
+  /** The fingerprint of the DAG when the batch was planned. */
+  readonly dag: string;
+  readonly timeMs: number;
+  readonly inputs: readonly PlannedInput[];
+  /** From the event times of earlier batches. It closes windows at the end of this one. */
+  readonly watermarkMs: number | null;
+  /** The partitions that the watermark waited for, and those that it did not. */
+  readonly activePartitions: readonly string[];
+  readonly idlePartitions: readonly string[];
+  /** The last batch of a batch job. */
+  readonly isFinal: boolean;
+}
+
+/** Where a query stands after a batch. */
+export interface Progress {
+  readonly generation: number;
+  readonly batch: number;
+  /** The last frame read, by source. */
+  readonly sequences: Readonly<Record<string, number>>;
+  readonly watermarkMs: number | null;
+  /** The latest event time of each known partition, or null before its first. */
+  readonly eventTimesMs: Readonly<Record<string, number | null>>;
+  /** Names the exact state. Null until there is any. */
+  readonly stateStamp: string | null;
+  readonly stateSize: StateSize;
+  /** The last batch that had something for the sink, and the attempt that made it. */
+  readonly sinkBatch: number;
+  readonly sinkAttempt: string;
+  readonly isFinished: boolean;
+}
+
+export type PartKind = "rows" | "state" | "dead-letters";
+
+/** Bytes that an attempt staged: in a file of their own, or else in the body of the result. */
+export interface Part {
+  readonly kind: PartKind;
+  readonly sizeBytes: number;
+  readonly file?: string;
+  /** For rows that can be traced to records: the index of the task that read those. */
+  readonly task?: number;
+}
+
+/** Picks one attempt as a batch's only outcome. Until it exists, nothing of the batch can be seen. */
+export interface BatchResult {
+  readonly attempt: string;
+  /** The fingerprint of the DAG that ran. */
+  readonly dag: string;
+  readonly progress: Progress;
+  readonly parts: readonly Part[];
+  readonly outputRows: number;
+  /** From a sink that staged the rows itself. */
+  readonly receipt: Json;
+}
+
+/** Changes of state, sorted by key with each key once, split over files. */
+export interface StateRun {
+  readonly files: readonly string[];
+  readonly sizeBytes: number;
+}
+
+export interface SourceCheckpoint {
+  readonly name: string;
+  readonly kind: string;
+  readonly settings: JsonObject;
+  readonly incarnation: string;
+  /** Every query has finished the frames through this one. The position and the notes are as of that frame. */
+  readonly sequence: number;
+  readonly position: Readonly<Record<string, Json>>;
+  readonly notesStamp: string | null;
+  readonly notes: readonly StateRun[];
+  /** The last durable frame at the time. */
+  readonly headSequence: number;
+}
+
+export interface QueryCheckpoint {
+  readonly name: string;
+  readonly id: string;
+  readonly dag: PlanNode;
+  readonly outputMode: OutputMode;
+  readonly isBatch: boolean;
+  readonly sink: { readonly kind: string; readonly settings: JsonObject };
+  readonly settings: JsonObject;
+  readonly progress: Progress;
+  /** Batches after `progress`, through this one, were planned and unfinished. */
+  readonly plannedBatch: number;
+  /** Oldest first. */
+  readonly state: readonly StateRun[];
+}
+
+export interface Checkpoint {
+  readonly job: string;
+  readonly jobId: string;
+  readonly shard: number;
+  readonly epoch: number;
+  readonly timeMs: number;
+  /** Written after the receivers had stopped, so the WAL holds nothing beyond each `headSequence`. */
+  readonly isCleanStop: boolean;
+  readonly sources: readonly SourceCheckpoint[];
+  readonly queries: readonly QueryCheckpoint[];
+}
+
+export const planFormat = new StoredFormat<BatchPlan>("plan", 1);
+export const resultFormat = new StoredFormat<BatchResult>("result", 1);
+export const partFormat = new StoredFormat<{ kind: PartKind }>("part", 1);
+export const stateFormat = new StoredFormat<null>("state", 1);
+export const checkpointFormat = new StoredFormat<Checkpoint>("checkpoint", 1);
+
+export const shardFolder = (shard: number) => `shard-${shard}`;
+
+/** With the id in it, a query that reuses a removed one's name never meets that one's files. */
+export const queryFolder = (query: { name: string; id: string }) => `${query.name}.${query.id}`;

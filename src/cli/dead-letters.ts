@@ -1,0 +1,21 @@
+import { once } from "node:events";
+import { checkpointLocationOf } from "../api/start-options.js";
+import { readDeadLetters } from "../checkpoint/dead-letters.js";
+import { shardFolder } from "../checkpoint/records.js";
+import { OncewardError } from "../common/errors.js";
+import { nodeDisk } from "../storage/node-disk.js";
+import { openStore } from "../storage/open-store.js";
+import { loadJob } from "./load-job.js";
+
+export async function printDeadLetters(file: string, flags: { checkpoint?: string }): Promise<void> {
+  // With the location given, a job that no longer loads can still show what it refused.
+  const location = checkpointLocationOf(flags.checkpoint ? "" : (await loadJob(file)).name, flags.checkpoint);
+  const store = openStore(location, nodeDisk);
+  if (!(await store.stat(shardFolder(0)))) {
+    const nextStep = "Pass the --checkpoint that the job runs with.";
+    throw new OncewardError("INVALID_OPTION", `There is no checkpoint in ${location}.`, nextStep);
+  }
+  for await (const letter of readDeadLetters(store)) {
+    if (!process.stdout.write(`${JSON.stringify(letter)}\n`)) await once(process.stdout, "drain");
+  }
+}

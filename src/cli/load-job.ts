@@ -1,0 +1,40 @@
+import { existsSync } from "node:fs";
+import path from "node:path";
+import { createJiti } from "jiti";
+import { isJob, type Job } from "../api/job.js";
+import { messageOf, OncewardError } from "../common/errors.js";
+import * as onceward from "../index.js";
+
+/** "job.ts:12", if the error's stack passes through the job's file. */
+function placeIn(file: string, error: unknown): string {
+  const frame = (error as Error | undefined)?.stack?.split("\n").find((line) => line.includes(path.resolve(file)));
+  const line = frame && /:(\d+):\d+\)?$/.exec(frame)?.[1];
+  return line ? `${file}:${line}` : file;
+}
+
+/** Evaluates a .ts or .mjs file whose default export is a job. */
+export async function loadJob(file: string): Promise<Job> {
+  if (!existsSync(file)) {
+    throw new OncewardError("INVALID_JOB", `There is no job file ${path.resolve(file)}.`, "Check the path.");
+  }
+  // The job gets the very module that runs it, wherever its file lies.
+  const loader = createJiti(import.meta.url, { virtualModules: { onceward }, sourceMaps: true, interopDefault: false });
+  process.setSourceMapsEnabled(true);
+  let job: unknown;
+  try {
+    job = (await loader.import<{ default?: unknown }>(path.resolve(file))).default;
+  } catch (cause) {
+    const place = placeIn(file, cause);
+    if (cause instanceof OncewardError) throw new OncewardError(cause.code, `${place}: ${cause.facts}`, cause.nextStep);
+    const problem = messageOf(cause).split("\nRequire stack")[0]!.replace(/\s+/g, " ").trim();
+    throw new OncewardError("INVALID_JOB", `${place} could not be loaded: ${problem}.`, "Fix the job's code.", {
+      cause,
+    });
+  }
+  if (isJob(job)) return job;
+  if (typeof (job as Job | undefined)?.start === "function") {
+    const facts = `${file} imports another copy of Onceward than the one that is running it.`;
+    throw new OncewardError("INVALID_JOB", facts, 'Run it with that copy: "npx onceward" in its project.');
+  }
+  throw new OncewardError("INVALID_JOB", `${file} exports no job.`, 'Write "export default defineJob(...)" in it.');
+}

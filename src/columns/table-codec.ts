@@ -1,0 +1,41 @@
+import { asBuffer } from "../common/bytes.js";
+import type { Table } from "./column.js";
+
+/*
+ * Stored rows: the size of the outline (uint32), the outline, then the table's arrays one after another. The outline
+ * is the table as JSON, with each array replaced by {"array": its kind, "sizeBytes": its size}.
+ */
+const ARRAYS = { Uint8Array, Int32Array, BigInt64Array, Float64Array };
+
+interface ArrayOutline {
+  readonly array: keyof typeof ARRAYS;
+  readonly sizeBytes: number;
+}
+
+export function encodeTable(table: Table): Buffer {
+  const arrays: Buffer[] = [];
+  const outlineOf = (value: unknown): unknown => {
+    if (typeof value !== "object" || value === null) return value;
+    if (Array.isArray(value)) return value.map(outlineOf);
+    if (ArrayBuffer.isView(value)) {
+      arrays.push(asBuffer(value));
+      return { array: (value as Uint8Array)[Symbol.toStringTag], sizeBytes: value.byteLength };
+    }
+    return Object.fromEntries(Object.entries(value).map(([name, member]) => [name, outlineOf(member)]));
+  };
+  const outline = Buffer.from(JSON.stringify(outlineOf(table)));
+  const size = Buffer.alloc(4);
+  size.writeUInt32LE(outline.length);
+  return Buffer.concat([size, outline, ...arrays]);
+}
+
+export function decodeTable(bytes: Buffer): Table {
+  let at = 4 + bytes.readUInt32LE(0);
+  return JSON.parse(bytes.toString("utf8", 4, at), (_, value: unknown) => {
+    const outline = value as Partial<ArrayOutline> | null;
+    if (outline?.array === undefined) return value;
+    // A copy, because typed arrays must be aligned.
+    const { buffer } = new Uint8Array(bytes.subarray(at, (at += outline.sizeBytes!)));
+    return new ARRAYS[outline.array](buffer);
+  }) as Table;
+}

@@ -1,0 +1,244 @@
+import type { FrameSpan, PlannedInput, SourceCheckpoint } from "../../checkpoint/records.js";
+import { messageOf } from "../../common/errors.js";
+import { type Logger, withFields } from "../../common/log.js";
+import type { Frame, Receiver } from "../../sources/source.js";
+import type { WalEntry } from "../../wal/scan.js";
+import { Wal } from "../../wal/wal.js";
+import { dataPath } from "../data-folder.js";
+import type { JobContext } from "../job-context.js";
+import type { SourceSpec } from "../job-spec.js";
+import type { SourceStatus } from "../observer.js";
+import type { TaskInput } from "../workers/tasks.js";
+import { type FrameMeta, positionAfter, positionChange } from "./frame-meta.js";
+import { Notes } from "./notes.js";
+import { Partitions } from "./partitions.js";
+
+const LARGEST_SEGMENT_BYTES = 64 * 2 ** 20;
+
+// Each frame has an entry in memory, so tiny frames need a cap of their own.
+const MOST_FRAMES = 250_000;
+
+// A task's memory grows with its rows as well as its bytes.
+const LEAST_RECORD_WEIGHT_BYTES = 64;
+
+/** Running totals through a frame. */
+interface Totals {
+  readonly records: number;
+  readonly weightBytes: number;
+}
+
+/** One source as the driver sees it: its receiver, its WAL, and what the frames there add up to. */
+export class Feed {
+  readonly partitions = new Partitions();
+  /** The receiver has taken all that a bounded run is to take. */
+  hasEnded = false;
+  private readonly log: Logger;
+  private readonly notes: Notes;
+  private readonly listeners: (() => void)[] = [];
+  private wal!: Wal<FrameMeta>;
+  private receiver: Receiver | undefined;
+  private appendedSequence = 0;
+  /** The first is for the checkpoint's frame, and the last for the head. */
+  private totals: Totals[] = [{ records: 0, weightBytes: 0 }];
+  private waitingForRoom: (() => void)[] = [];
+
+  constructor(
+    private readonly job: JobContext,
+    readonly spec: SourceSpec,
+    /** As of the last checkpoint. */
+    public saved: SourceCheckpoint,
+  ) {
+    this.log = withFields(job.log, { source: spec.name });
+    this.notes = new Notes(job, spec.name);
+    job.signal.addEventListener("abort", () => this.releaseWaiting());
+  }
+
+  async openWal(plannedSequence: number): Promise<void> {
+    const { disk, settings } = this.job;
+    this.wal = await Wal.open<FrameMeta>(
+      {
+        disk,
+        folder: dataPath(settings, "wal", this.spec.name),
+        segmentBytes: Math.min(LARGEST_SEGMENT_BYTES, settings.maxWalBytes / 4),
+        log: this.log,
+        onSynced: (entries, syncMs) => this.onSynced(entries, syncMs),
+      },
+      { incarnation: this.saved.incarnation, coveredSequence: this.saved.sequence, plannedSequence },
+    );
+    await this.notes.restore(this.saved);
+    for (this.appendedSequence = this.saved.sequence; this.appendedSequence < this.headSequence;) {
+      const entry = this.wal.entry(++this.appendedSequence);
+      this.partitions.noteFrame(entry.sequence, entry.meta);
+      this.index(entry);
+    }
+  }
+
+  async openReceiver(bounded: boolean): Promise<void> {
+    const { jobName, settings, signal, clock, disk } = this.job;
+    const scratchFolder = dataPath(settings, "scratch", this.spec.name);
+    await disk.remove(scratchFolder);
+    await disk.makeFolder(scratchFolder);
+    this.receiver = await this.spec.source.open({
+      job: jobName,
+      source: this.spec.name,
+      shard: settings.shard,
+      position: positionAfter(this.saved.position, this.frames(this.saved.sequence, this.headSequence)),
+      bounded,
+      acceptsLostInput: settings.accept.includes("lost-input"),
+      signal,
+      log: this.log,
+      clock,
+      disk,
+      scratchFolder,
+      append: (frame) => this.append(frame),
+      isFull: () => this.isFull,
+      waitForRoom: () => this.waitForRoom(),
+      recall: (key) => this.notes.recall(key),
+      reportLag: (lag) => (this.partitions.lag = lag),
+    });
+  }
+
+  async receive(): Promise<void> {
+    await this.receiver?.run();
+    this.hasEnded = !this.job.signal.aborted;
+    this.notify();
+  }
+
+  /** Calls the listener when frames become durable, and when the input ends. */
+  onChange(listener: () => void): void {
+    this.listeners.push(listener);
+  }
+
+  get headSequence(): number {
+    return this.wal.headSequence;
+  }
+
+  /** The share of its cap that the WAL fills. */
+  get fullness(): number {
+    return Math.max(this.wal.sizeBytes / this.job.settings.maxWalBytes, this.wal.frameCount / MOST_FRAMES);
+  }
+
+  get isFull(): boolean {
+    return this.fullness >= 1;
+  }
+
+  backlogAfter(sequence: number): Totals {
+    return this.totalsOf([sequence + 1, this.headSequence]);
+  }
+
+  /** The next batch's input: whole frames, at least one if there is any, split into tasks. */
+  planAfter(sequence: number, maxBatchBytes: number): PlannedInput {
+    const tasks: FrameSpan[] = [];
+    let lastSequence = sequence;
+    let taskStart = sequence + 1;
+    for (let isBatchOver = lastSequence === this.headSequence; !isBatchOver;) {
+      lastSequence++;
+      const batchBytes = this.totalsOf([sequence + 1, lastSequence]).weightBytes;
+      isBatchOver = lastSequence === this.headSequence || batchBytes >= maxBatchBytes;
+      const task = this.totalsOf([taskStart, lastSequence]);
+      if (!isBatchOver && task.weightBytes < this.job.settings.taskBytes) continue;
+      if (task.records > 0) tasks.push([taskStart, lastSequence]);
+      taskStart = lastSequence + 1;
+    }
+
+    const frames = this.frames(sequence, lastSequence);
+    const counts = new Map<string, number>();
+    for (const { partition = "", records } of frames) {
+      if (records > 0) counts.set(partition, (counts.get(partition) ?? 0) + records);
+    }
+    const { name: source, incarnation } = this.saved;
+    const recordsByPartition = Object.fromEntries(counts);
+    return { source, incarnation, lastSequence, tasks, position: positionChange(frames), recordsByPartition };
+  }
+
+  /** Empty for input from a WAL whose loss the user has accepted. */
+  tasksOf(input: PlannedInput): TaskInput[] {
+    if (input.incarnation !== this.saved.incarnation) return [];
+    return input.tasks.map((span) => ({ reader: this.spec.source.reader, ranges: this.wal.rangesOf(...span) }));
+  }
+
+  /** This source's part of a checkpoint that covers the frames through `sequence`. */
+  async prepareCheckpoint(sequence: number): Promise<SourceCheckpoint> {
+    const { headSequence } = this;
+    const frames = this.frames(this.saved.sequence, sequence);
+    const notes = await this.notes.save(this.saved, notesOf(frames));
+    return { ...this.saved, ...notes, sequence, position: positionAfter(this.saved.position, frames), headSequence };
+  }
+
+  /** Lets go of what a checkpoint covers, now that it is durable. */
+  async afterCheckpoint(saved: SourceCheckpoint): Promise<void> {
+    await this.notes.commit(saved, notesOf(this.frames(this.saved.sequence, saved.sequence)));
+    this.totals = this.totals.slice(saved.sequence - this.saved.sequence);
+    this.saved = saved;
+    await this.wal.trim(saved.sequence);
+    if (!this.isFull) this.releaseWaiting();
+  }
+
+  async mirrorPosition(): Promise<void> {
+    try {
+      await this.receiver?.committed?.(this.saved.position);
+    } catch (error) {
+      this.log.warn(`The source could not be told how far the job has come: ${messageOf(error)}`);
+    }
+  }
+
+  status(): SourceStatus {
+    const lagByPartition = this.partitions.lag ?? {};
+    return { name: this.spec.name, walBytes: this.wal.sizeBytes, isWalFull: this.isFull, lagByPartition };
+  }
+
+  async close(): Promise<void> {
+    try {
+      await this.receiver?.close();
+    } finally {
+      await Promise.all([this.wal?.close(), this.notes.close()]);
+    }
+  }
+
+  private append({ payload, ...frame }: Frame): Promise<void> {
+    const meta = { ...frame, receivedAtMs: this.job.clock.now() };
+    this.partitions.noteFrame(++this.appendedSequence, meta);
+    const durable = this.wal.append(meta, payload);
+    durable.catch(this.job.fail);
+    return durable;
+  }
+
+  private onSynced(entries: readonly WalEntry<FrameMeta>[], syncMs: number): void {
+    for (const entry of entries) this.index(entry);
+    const { records } = this.backlogAfter(this.headSequence - entries.length);
+    this.job.observer({ kind: "synced", source: this.spec.name, records, syncMs });
+    this.notify();
+  }
+
+  private index({ meta, sizeBytes }: WalEntry<FrameMeta>): void {
+    const before = this.totals.at(-1)!;
+    const weightBytes = Math.max(sizeBytes, meta.weightBytes ?? 0, meta.records * LEAST_RECORD_WEIGHT_BYTES);
+    this.totals.push({ records: before.records + meta.records, weightBytes: before.weightBytes + weightBytes });
+    for (const note of meta.notes ?? []) this.notes.add(note);
+  }
+
+  private totalsOf([firstSequence, lastSequence]: FrameSpan): Totals {
+    const before = this.totals[firstSequence - 1 - this.saved.sequence]!;
+    const after = this.totals[lastSequence - this.saved.sequence]!;
+    return { records: after.records - before.records, weightBytes: after.weightBytes - before.weightBytes };
+  }
+
+  private frames(afterSequence: number, throughSequence: number): FrameMeta[] {
+    const length = throughSequence - afterSequence;
+    return Array.from({ length }, (_, index) => this.wal.entry(afterSequence + 1 + index).meta);
+  }
+
+  private async waitForRoom(): Promise<void> {
+    if (this.isFull && !this.job.signal.aborted) await new Promise<void>((wake) => this.waitingForRoom.push(wake));
+  }
+
+  private releaseWaiting(): void {
+    for (const wake of this.waitingForRoom.splice(0)) wake();
+  }
+
+  private notify(): void {
+    for (const listener of this.listeners) listener();
+  }
+}
+
+const notesOf = (frames: readonly FrameMeta[]) => frames.flatMap((frame) => frame.notes ?? []);

@@ -1,0 +1,23 @@
+import type { Ownership } from "../checkpoint/ownership.js";
+import type { StateRuns } from "../checkpoint/state-runs.js";
+import type { Mutex } from "./concurrency.js";
+import type { RunSettings, Runtime } from "./job-spec.js";
+import type { TaskRunner } from "./workers/task-runner.js";
+
+/** What the parts of one running job share. */
+export interface JobContext extends Runtime {
+  readonly jobName: string;
+  readonly jobId: string;
+  readonly settings: RunSettings;
+  readonly owner: Ownership;
+  readonly stateRuns: StateRuns;
+  readonly tasks: TaskRunner;
+  /** Held by a checkpoint, which deletes files, and by a recovery that reads them. */
+  readonly checkpointMutex: Mutex;
+  /** Aborted when the job is to stop. */
+  readonly signal: AbortSignal;
+  /** Stops the job with this error, unless it has one already. */
+  readonly fail: (error: unknown) => void;
+  /** Asks for a checkpoint before the interval is over. */
+  readonly requestCheckpoint: () => void;
+}

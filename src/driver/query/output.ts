@@ -1,0 +1,124 @@
+import type { StoredResult } from "../../checkpoint/batch-log.js";
+import type { BatchPlan, BatchResult, Progress } from "../../checkpoint/records.js";
+import { OncewardError } from "../../common/errors.js";
+import { rejectionsOf } from "../../operators/rows.js";
+import { groupColumnsOf } from "../../plan/plan-node.js";
+import type { Marker, Refusal, SinkWriter, Staging, WriterIdentity } from "../../sinks/sink.js";
+import { commitAttempt, decideOutput } from "../recovery/decide-output.js";
+import type { DeadLetters } from "./dead-letters.js";
+import type { QueryContext } from "./query-context.js";
+import { askSink } from "./sink-outage.js";
+import { decodeRows } from "./staged-rows.js";
+
+/** A query's sink: claiming it, and making results visible in it. */
+export class Output {
+  /** It can be ahead of the progress's, once the user has accepted that batches are written again. */
+  generation = 1;
+  private writer: SinkWriter | undefined;
+  /** As claimed. It says whether the batch that was in doubt had been committed. */
+  private marker: Marker | undefined;
+  private hasClaimed = false;
+
+  constructor(
+    private readonly query: QueryContext,
+    private readonly deadLetters: DeadLetters,
+  ) {}
+
+  get staging(): Staging | undefined {
+    return this.writer!.staging;
+  }
+
+  async open(finished: Progress, pending: BatchResult | undefined): Promise<void> {
+    const { job, spec, log } = this.query;
+    const { sink, plan, outputMode } = spec;
+    const { jobId, owner, clock, disk, settings } = job;
+    const { shard, epoch } = owner;
+    const writer: WriterIdentity = { jobId, queryId: this.query.id, queryName: spec.name, shard, epoch };
+    const input = { schema: plan.schema, outputMode, groupColumns: groupColumnsOf(plan) };
+    this.writer = await askSink(() => sink.open({ ...input, writer, log, clock, disk }));
+    const { markers } = this.writer;
+    if (!markers) return;
+
+    const output = await askSink(() => markers.read());
+    // A later epoch in the marker means an old checkpoint only if no later owner has taken over this one.
+    await owner.check();
+    const { hasClaimed } = this;
+    const found = { destination: sink.destination, writer, output, finished, pending, hasClaimed };
+    const { claim, replaces, accepted } = decideOutput({ ...found, accept: settings.accept });
+    if (accepted) log.warn(`${accepted} Going on, since that was accepted.`);
+    await askSink(() => markers.claim(claim, { replaces, force: accepted !== undefined }));
+    await owner.check();
+    [this.marker, this.generation, this.hasClaimed] = [claim, claim.generation, true];
+  }
+
+  /** Commits the result's rows, unless the sink has them, and keeps those that it refused. Returns how many those are. */
+  async publish(plan: BatchPlan, stored: StoredResult, previousBatch: number): Promise<number> {
+    const { batchLog, job } = this.query;
+    const { result } = stored;
+    if (result.progress.sinkBatch !== plan.batch) return 0;
+
+    const wasCommitted = this.marker?.batch === plan.batch;
+    const attempt = wasCommitted ? this.marker!.attempt : commitAttempt(result.attempt, job.newId());
+    let refusedRows = 0;
+    if (!wasCommitted) {
+      this.checkSameStaging(result);
+      const refuse = async (refusals: readonly Refusal[]) => {
+        refusedRows = refusals.length;
+        if (refusedRows === 0) return;
+        await batchLog.writeRefusals(plan.batch, attempt, await this.lettersFor(plan, stored, refusals));
+      };
+      const identity = {
+        generation: Math.max(result.progress.generation, this.generation),
+        batch: plan.batch,
+        attempt,
+      };
+      const tables = () => this.tablesOf(stored);
+      await askSink(() => this.writer!.commit({ ...identity, previousBatch, receipt: result.receipt, tables, refuse }));
+    }
+
+    const refusals = wasCommitted || refusedRows > 0 ? await batchLog.readRefusals(plan.batch, attempt) : undefined;
+    if (refusals) await this.deadLetters.publish(plan.batch, "refused", refusals, false);
+    return refusedRows;
+  }
+
+  async sweep(): Promise<void> {
+    const { staging } = this;
+    if (staging) await askSink(() => staging.sweep());
+  }
+
+  async close(): Promise<void> {
+    const { writer } = this;
+    this.writer = undefined;
+    // Nothing rests on a clean close, and a sink that is down often cannot give one.
+    await writer?.close().catch(() => undefined);
+  }
+
+  /** Rows staged for one kind of sink mean nothing to another. */
+  private checkSameStaging(result: BatchResult): void {
+    if (result.outputRows === 0 || (result.receipt !== null) === (this.staging !== undefined)) return;
+    throw new OncewardError(
+      "JOB_CHANGED",
+      `Batch ${result.progress.batch} of query "${this.query.name}" is staged for another kind of sink than it now has.`,
+      "Run the job once more with the old sink, stop it with SIGTERM, and then change the sink.",
+    );
+  }
+
+  private async *tablesOf(stored: StoredResult) {
+    for await (const { bytes } of this.query.batchLog.readParts(stored, "rows")) yield decodeRows(bytes).table;
+  }
+
+  private async lettersFor(plan: BatchPlan, stored: StoredResult, refusals: readonly Refusal[]): Promise<Buffer> {
+    const tasks = this.query.feed.tasksOf(plan.inputs[0]!);
+    const letters: Buffer[] = [];
+    let start = 0;
+    for await (const { part, bytes } of this.query.batchLog.readParts(stored, "rows")) {
+      const rows = decodeRows(bytes);
+      const failures = refusals
+        .filter(({ row }) => row >= start && row < start + rows.table.length)
+        .map(({ row, reason }) => ({ row: row - start, reason }));
+      letters.push(await this.deadLetters.encode(plan, rejectionsOf(rows, failures, "sink"), tasks[part.task ?? -1]));
+      start += rows.table.length;
+    }
+    return Buffer.concat(letters);
+  }
+}

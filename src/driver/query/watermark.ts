@@ -1,0 +1,63 @@
+import type { BatchPlan, PlannedInput, Progress } from "../../checkpoint/records.js";
+import type { EventTimes } from "../../operators/rows.js";
+import type { WatermarkNode } from "../../plan/plan-node.js";
+import type { Feed } from "../input/feed.js";
+
+export type PlannedWatermark = Pick<BatchPlan, "watermarkMs" | "activePartitions" | "idlePartitions">;
+
+/** The slowest active partition sets the watermark, or the fastest of all once none is active. It never goes back. */
+export function nextWatermarkMs(progress: Progress, activePartitions: readonly string[], delayMs: number) {
+  const timeOf = (partition: string) => progress.eventTimesMs[partition] ?? -Infinity;
+  const frontMs =
+    activePartitions.length > 0
+      ? activePartitions.map(timeOf).reduce((left, right) => Math.min(left, right))
+      : Object.keys(progress.eventTimesMs).reduce((latest, each) => Math.max(latest, timeOf(each)), -Infinity);
+  const watermarkMs = Math.max(frontMs - delayMs, progress.watermarkMs ?? -Infinity);
+  return watermarkMs === -Infinity ? null : watermarkMs;
+}
+
+export function eventTimesAfter(progress: Progress, plan: BatchPlan, seen: EventTimes): Progress["eventTimesMs"] {
+  const times = new Map(Object.entries(progress.eventTimesMs));
+  for (const partition of plan.activePartitions) times.set(partition, times.get(partition) ?? null);
+  for (const [partition, timeMs] of seen) times.set(partition, Math.max(timeMs, times.get(partition) ?? -Infinity));
+  return Object.fromEntries(times);
+}
+
+/** Judges which partitions are idle. That rests on the clock, so the verdict goes into the plan. */
+export class WatermarkPlanner {
+  /** When a batch last found an event time in each partition. */
+  private readonly lastEventAtMs = new Map<string, number>();
+  /** Partitions whose latest records had no event time, because a filter dropped them all, for one. */
+  private readonly barren = new Set<string>();
+
+  constructor(
+    private readonly node: WatermarkNode,
+    private readonly feed: Feed,
+    private readonly startedAtMs: number,
+  ) {}
+
+  /** For a batch that reads the frames after `readSequence`, through `plannedSequence`. */
+  plan(progress: Progress, readSequence: number, plannedSequence: number, nowMs: number): PlannedWatermark {
+    const { partitions, hasEnded } = this.feed;
+    const isIdle = (partition: string) => {
+      // A timer alone would drop the rows of a partition that is only behind.
+      if (partitions.hasRecordsAfter(partition, this.barren.has(partition) ? plannedSequence : readSequence)) {
+        return false;
+      }
+      const quietMs = nowMs - (this.lastEventAtMs.get(partition) ?? this.startedAtMs);
+      return hasEnded || (partitions.isCaughtUp(partition) && quietMs >= this.node.idleTimeoutMs);
+    };
+    const known = [...new Set([...Object.keys(progress.eventTimesMs), ...partitions.names()])].sort();
+    const activePartitions = known.filter((partition) => !isIdle(partition));
+    const watermarkMs = nextWatermarkMs(progress, activePartitions, this.node.delayMs);
+    return { watermarkMs, activePartitions, idlePartitions: known.filter(isIdle) };
+  }
+
+  noteBatch(input: PlannedInput, seen: EventTimes, nowMs: number): void {
+    for (const partition of Object.keys(input.recordsByPartition)) this.barren.add(partition);
+    for (const partition of seen.keys()) {
+      this.barren.delete(partition);
+      this.lastEventAtMs.set(partition, nowMs);
+    }
+  }
+}

@@ -1,0 +1,86 @@
+import type { BatchResult, Progress } from "../../checkpoint/records.js";
+import { OncewardError } from "../../common/errors.js";
+import type { Marker, OutputState, WriterIdentity } from "../../sinks/sink.js";
+import type { Acceptance } from "../job-spec.js";
+
+export interface FoundOutput {
+  /** For messages. */
+  readonly destination: string;
+  readonly writer: WriterIdentity;
+  readonly output: OutputState;
+  readonly finished: Progress;
+  /** The result that the sink may or may not have. */
+  readonly pending: BatchResult | undefined;
+  /** Whether this process has claimed the output before, and is coming back from an outage. */
+  readonly hasClaimed: boolean;
+  readonly accept: readonly Acceptance[];
+}
+
+export interface OutputRecovery {
+  readonly claim: Marker;
+  readonly replaces: Marker | undefined;
+  /** The facts of a mismatch that the user has accepted. The claim is then forced. */
+  readonly accepted?: string;
+}
+
+export function ownMarker(output: OutputState, writer: WriterIdentity): Marker | undefined {
+  return output.markers.find((marker) => marker.queryId === writer.queryId && marker.shard === writer.shard);
+}
+
+/** Commits of one result have attempts of their own, because a sink may refuse other rows each time. */
+export const commitAttempt = (resultAttempt: string, id: string) => `${resultAttempt}-${id}`;
+
+const isAt = (marker: Marker, progress: Progress) =>
+  marker.batch === progress.sinkBatch && (marker.batch === 0 || marker.attempt.startsWith(progress.sinkAttempt));
+
+const NEXT_STEPS = {
+  "used-output": "Use the checkpoint that wrote it, or another output. To add to it, start with --accept used-output.",
+  "missing-output": "Restore the output, or start with --accept missing-output to go on without those rows.",
+};
+
+/** Checks identity both ways: the output must hold what the checkpoint says, and nothing that it does not know of. */
+export function decideOutput(found: FoundOutput): OutputRecovery {
+  const { destination, writer, output, finished, pending, hasClaimed } = found;
+  const latest = pending?.progress ?? finished;
+  const own = ownMarker(output, writer);
+  const generation = Math.max(latest.generation, own?.generation ?? 0);
+
+  function mismatch(kind: keyof typeof NEXT_STEPS, facts: string, at: Progress, raise = 0): OutputRecovery {
+    if (hasClaimed || !found.accept.includes(kind)) {
+      throw new OncewardError(kind === "used-output" ? "OUTPUT_USED" : "OUTPUT_MISSING", facts, NEXT_STEPS[kind]);
+    }
+    const claim = { ...writer, generation: generation + raise, batch: at.sinkBatch, attempt: at.sinkAttempt };
+    return { claim, replaces: own, accepted: facts };
+  }
+
+  // Rows that a sink staged went with its output. Rows that the driver holds can still be written.
+  const afterLoss = pending?.receipt === null ? finished : latest;
+  const query = `query "${writer.queryName}"`;
+
+  if (!own) {
+    if (afterLoss.sinkBatch > 0) {
+      const facts = `The checkpoint says that ${query} wrote batch ${afterLoss.sinkBatch}, but ${destination} has none of its output.`;
+      return mismatch("missing-output", facts, afterLoss);
+    }
+    const stranger = output.markers.find((marker) => marker.jobId !== writer.jobId && marker.batch > 0);
+    if (!stranger) return { claim: { ...writer, generation, batch: 0, attempt: "" }, replaces: undefined };
+    const facts = `The checkpoint is new to ${destination}, which holds output of query "${stranger.queryName}" from another checkpoint.`;
+    return mismatch("used-output", facts, finished);
+  }
+
+  if (own.batch < finished.sinkBatch) {
+    const facts = `The checkpoint says that ${query} wrote batch ${finished.sinkBatch}, but ${destination} is at batch ${own.batch}, as if restored from a backup.`;
+    return mismatch("missing-output", facts, afterLoss);
+  }
+  const isUnknownEpoch = hasClaimed ? own.epoch > writer.epoch : own.epoch >= writer.epoch;
+  if (isUnknownEpoch || !(isAt(own, finished) || isAt(own, latest))) {
+    const facts = `The checkpoint is an old copy: ${destination} holds batch ${own.batch} of ${query} from a run that it does not know of.`;
+    // A new generation keeps the batches that are written again from replacing those that are there.
+    return mismatch("used-output", facts, latest, 1);
+  }
+  if (output.emptied && !hasClaimed) {
+    const facts = `The checkpoint says that ${query} wrote to ${destination}, which is now empty.`;
+    return mismatch("missing-output", facts, isAt(own, latest) ? latest : finished);
+  }
+  return { claim: { ...own, ...writer }, replaces: own };
+}

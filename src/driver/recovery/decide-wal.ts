@@ -1,0 +1,56 @@
+import type { SourceCheckpoint } from "../../checkpoint/records.js";
+import { OncewardError } from "../../common/errors.js";
+import type { SourceGuarantee } from "../../sources/source.js";
+
+export interface FoundWal {
+  /** For messages. */
+  readonly source: string;
+  readonly folder: string;
+  readonly guarantee: SourceGuarantee;
+  readonly saved: SourceCheckpoint | undefined;
+  readonly wal: { readonly incarnation: string; readonly isUnused: boolean } | undefined;
+  /** The last frame that any query has planned. */
+  readonly plannedSequence: number;
+  readonly wasCleanStop: boolean;
+  readonly acceptsLostInput: boolean;
+}
+
+export type WalRecovery =
+  | { readonly kind: "open" }
+  /** A new incarnation, whose first frame follows `afterSequence`. */
+  | { readonly kind: "create"; readonly afterSequence: number; readonly warning?: string };
+
+export function decideWal(found: FoundWal): WalRecovery {
+  const { source, folder, saved, wal, plannedSequence } = found;
+  if (wal && wal.incarnation === saved?.incarnation) return { kind: "open" };
+  if (wal && !wal.isUnused) {
+    throw new OncewardError(
+      "WAL_MISMATCH",
+      `The write-ahead log in ${folder} holds records for another checkpoint.`,
+      "Use the checkpoint that it belongs to, or another data folder. Delete it only if its records may be lost.",
+    );
+  }
+  if (!saved) return { kind: "create", afterSequence: 0 };
+
+  const gone = `The write-ahead log of source "${source}" is gone from ${folder}.`;
+  if (found.guarantee === "replayable") {
+    if (plannedSequence <= saved.sequence) {
+      return { kind: "create", afterSequence: saved.sequence, warning: `${gone} Reading resumes at the checkpoint.` };
+    }
+    throw new OncewardError(
+      "INPUT_LOST",
+      `${gone} Batches have read its frames ${saved.sequence + 1} to ${plannedSequence}, which no checkpoint covers yet.`,
+      "Start with the data folder that the job had, or start again with a new checkpoint location and output.",
+    );
+  }
+
+  const afterSequence = Math.max(saved.headSequence, plannedSequence);
+  if (found.wasCleanStop && afterSequence === saved.sequence) return { kind: "create", afterSequence };
+  const facts = `${gone} It may have held records that were accepted and not yet written.`;
+  if (found.acceptsLostInput) return { kind: "create", afterSequence, warning: facts };
+  throw new OncewardError(
+    "INPUT_LOST",
+    facts,
+    "Start with the data folder that the job had, or with --accept lost-input to go on without them.",
+  );
+}

@@ -1,0 +1,140 @@
+import { BatchLog } from "../../checkpoint/batch-log.js";
+import type { Checkpoint, Progress, QueryCheckpoint, SourceCheckpoint } from "../../checkpoint/records.js";
+import { OncewardError } from "../../common/errors.js";
+import { sourceOf } from "../../plan/plan-node.js";
+import { createWal, peekWal } from "../../wal/wal.js";
+import { dataPath } from "../data-folder.js";
+import type { JobContext } from "../job-context.js";
+import type { JobSpec, QuerySpec, SourceSpec } from "../job-spec.js";
+import { decideBatches } from "./decide-batches.js";
+import { checkQueryChange } from "./decide-changes.js";
+import { decideWal } from "./decide-wal.js";
+
+/** The stored job, matched to the code that is starting. */
+export interface Reconciled {
+  /** In the order of the job's. */
+  readonly sources: readonly { readonly saved: SourceCheckpoint; readonly plannedSequence: number }[];
+  readonly queries: readonly QueryCheckpoint[];
+  /** Sources that the code no longer has. Their WALs stay, so that putting one back loses nothing. */
+  readonly dormantSources: readonly SourceCheckpoint[];
+  readonly removedQueries: readonly QueryCheckpoint[];
+}
+
+function startingProgress(source: SourceCheckpoint): Progress {
+  return {
+    generation: 1,
+    batch: 0,
+    sequences: { [source.name]: source.sequence },
+    watermarkMs: null,
+    eventTimesMs: {},
+    stateStamp: null,
+    stateSize: { keys: 0, bytes: 0 },
+    sinkBatch: 0,
+    sinkAttempt: "",
+    isFinished: false,
+  };
+}
+
+/** A query with its plans since the checkpoint taken into account. */
+async function survey(job: JobContext, saved: QueryCheckpoint) {
+  const log = new BatchLog(job.owner, saved);
+  await log.adopt();
+  const { plans, results } = await log.readAfter(saved.progress.batch);
+  const { location } = log;
+  decideBatches({ location, checkpointed: saved.progress, ...saved, plans, results });
+  const source = sourceOf(saved.dag).source;
+  const lastPlan = plans.at(-1);
+  return {
+    saved: { ...saved, plannedBatch: lastPlan?.batch ?? saved.progress.batch },
+    source,
+    plannedSequence: lastPlan?.inputs[0]!.lastSequence ?? saved.progress.sequences[source]!,
+  };
+}
+
+async function reconcileSource(job: JobContext, spec: SourceSpec, last: Checkpoint | undefined, planned: number) {
+  const { name, source } = spec;
+  const folder = dataPath(job.settings, "wal", name);
+  const wal = await peekWal(job.disk, folder);
+  let saved = last?.sources.find((candidate) => candidate.name === name);
+  if (saved?.headSequence === 0 && wal?.isUnused) saved = undefined;
+  if (saved && saved.kind !== source.kind) {
+    const facts = `Source "${name}" was of the kind ${saved.kind}, and is now of the kind ${source.kind}.`;
+    throw new OncewardError("JOB_CHANGED", facts, "Give the new source, and its queries, new names.");
+  }
+
+  const decision = decideWal({
+    source: name,
+    folder,
+    guarantee: source.guarantee,
+    saved,
+    wal,
+    plannedSequence: planned,
+    wasCleanStop: last?.isCleanStop ?? false,
+    acceptsLostInput: job.settings.accept.includes("lost-input"),
+  });
+  const described = { name, kind: source.kind, settings: source.settings };
+  if (decision.kind === "open") {
+    return { saved: { ...saved!, ...described }, plannedSequence: Math.max(planned, saved!.headSequence) };
+  }
+
+  const { afterSequence: sequence, warning } = decision;
+  if (warning) job.log.warn(warning, { source: name });
+  const incarnation = job.newId();
+  await createWal(job.disk, folder, { incarnation, firstSequence: sequence + 1 });
+  const remembered = saved ?? { position: {}, notes: [], notesStamp: null };
+  const created = { ...remembered, ...described, incarnation, sequence, headSequence: sequence };
+  return { saved: created, plannedSequence: sequence };
+}
+
+function describeQuery(spec: QuerySpec) {
+  const { name, plan, outputMode, isBatch, sink, trigger, onError, maxBatchBytes } = spec;
+  const settings = { trigger, onError, maxBatchBytes };
+  return { name, dag: plan, outputMode, isBatch, sink: { kind: sink.kind, settings: sink.settings }, settings };
+}
+
+/** Checks the code against the last checkpoint, and gives new sources their WALs and new queries their start. */
+export async function reconcile(job: JobContext, spec: JobSpec, last: Checkpoint | undefined): Promise<Reconciled> {
+  if (last && last.job !== spec.name) {
+    const facts = `The checkpoint in ${job.settings.checkpointLocation} belongs to job "${last.job}", not "${spec.name}".`;
+    throw new OncewardError("JOB_CHANGED", facts, "Give each job a checkpoint location of its own.");
+  }
+  const surveyed = await Promise.all((last?.queries ?? []).map((saved) => survey(job, saved)));
+  const specOf = (name: string) => spec.queries.find((query) => query.name === name);
+  // A query that never planned a batch has nothing to be compatible with.
+  const started = surveyed.filter(({ saved }) => saved.plannedBatch > 0);
+  for (const { saved } of started) checkQueryChange(saved, specOf(saved.name), job.settings.accept);
+  const continuing = started.filter(({ saved }) => specOf(saved.name));
+
+  const sources = [];
+  for (const source of spec.sources) {
+    const planned = continuing.filter((query) => query.source === source.name).map((query) => query.plannedSequence);
+    sources.push(await reconcileSource(job, source, last, Math.max(0, ...planned)));
+  }
+
+  const queries = [];
+  for (const query of spec.queries) {
+    const described = describeQuery(query);
+    const before = continuing.find(({ saved }) => saved.name === query.name)?.saved;
+    if (before) {
+      if (JSON.stringify(before.dag) !== JSON.stringify(query.plan)) {
+        job.log.info("The query's code has changed. Batches that have a result keep it.", { query: query.name });
+      }
+      queries.push({ ...before, ...described });
+      continue;
+    }
+    const source = sources.find(({ saved }) => saved.name === sourceOf(query.plan).source)!.saved;
+    if (source.sequence > 0) {
+      const message = `The query is new. It starts where the slowest one stood at the last checkpoint, after frame ${source.sequence}.`;
+      job.log.info(message, { query: query.name });
+    }
+    const id = last?.queries.find((saved) => saved.name === query.name)?.id ?? job.newId();
+    queries.push({ ...described, id, progress: startingProgress(source), plannedBatch: 0, state: [] });
+  }
+
+  return {
+    sources,
+    queries,
+    dormantSources: (last?.sources ?? []).filter(({ name }) => !spec.sources.some((source) => source.name === name)),
+    removedQueries: (last?.queries ?? []).filter(({ name }) => !specOf(name)),
+  };
+}

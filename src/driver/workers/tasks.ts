@@ -1,0 +1,136 @@
+import type { Table } from "../../columns/column.js";
+import type { JsonObject } from "../../common/json.js";
+import { instantiate, type ModuleRef } from "../../common/module-ref.js";
+import { compileFold, type Folded } from "../../operators/aggregate/fold.js";
+import { dropFailures, type Rejection, rejectionsOf, type Rows, type TaskContext } from "../../operators/rows.js";
+import { compileSteps } from "../../operators/steps.js";
+import { chainOf, type PlanNode, sourceOf } from "../../plan/plan-node.js";
+import type { TableEncoder } from "../../sinks/sink.js";
+import type { FrameReader, Records } from "../../sources/source.js";
+import type { Disk } from "../../storage/disk.js";
+import { readRanges, type WalRange } from "../../wal/wal-range.js";
+import type { FrameMeta } from "../input/frame-meta.js";
+
+/* The work that can leave the main thread. Tasks are plain data and change nothing, so running one again is safe. */
+
+export interface TaskInput {
+  readonly reader: ModuleRef;
+  readonly ranges: readonly WalRange[];
+}
+
+/** A rejection's record, as its source describes it. */
+export interface RecordCopy {
+  readonly position: JsonObject;
+  readonly bytes: Uint8Array;
+}
+
+export interface Encoded {
+  readonly part: unknown;
+  readonly rows: number;
+  readonly rejections: readonly Rejection[];
+}
+
+export interface ReadTask extends TaskInput, Pick<TaskContext, "timeMs" | "closedThroughMs"> {
+  readonly kind: "read";
+  /** From the source to the last node that needs neither a closure nor state. An aggregate here is only folded. */
+  readonly plan: PlanNode;
+  /** Given when the plan is the whole query. */
+  readonly encoder?: ModuleRef;
+}
+
+export interface ReadResult {
+  readonly context: TaskContext;
+  readonly output: { rows: Rows } | { folded: Folded } | { encoded: Encoded | undefined };
+  /** The records behind the rejections so far, by origin. */
+  readonly records: Map<number, RecordCopy>;
+}
+
+export type Task =
+  | ReadTask
+  | (TaskInput & { readonly kind: "describe"; readonly origins: readonly number[] })
+  | { readonly kind: "encode"; readonly encoder: ModuleRef; readonly rows: Rows };
+
+export interface TaskResults {
+  read: ReadResult;
+  describe: Map<number, RecordCopy>;
+  encode: Encoded;
+}
+
+function copyRecords(records: Records, origins: readonly number[]): Map<number, RecordCopy> {
+  return new Map(
+    origins.map((origin) => {
+      const { position, bytes } = records.describe(origin);
+      // A view would take the task's whole input along.
+      return [origin, { position, bytes: new Uint8Array(bytes) }];
+    }),
+  );
+}
+
+export const originsOf = (rejections: readonly Rejection[]) => rejections.flatMap(({ origin }) => origin ?? []);
+
+function compile(plan: PlanNode) {
+  const steps = compileSteps(chainOf(plan).filter((node) => node.kind !== "source" && node.kind !== "aggregate"));
+  return { steps, fold: plan.kind === "aggregate" ? compileFold(plan) : undefined };
+}
+
+/** Runs tasks one at a time, and keeps the readers, encoders and compiled plans that they name. */
+export class TaskExecutor {
+  private readonly made = new Map<string, unknown>();
+
+  constructor(private readonly disk: Disk) {}
+
+  async execute(task: Task): Promise<TaskResults[Task["kind"]]> {
+    switch (task.kind) {
+      case "read":
+        return this.read(task);
+      case "describe":
+        return copyRecords((await this.decode(task, [])).records, task.origins);
+      case "encode":
+        return this.encode(task.encoder, task.rows);
+    }
+  }
+
+  private async read(task: ReadTask): Promise<ReadResult> {
+    const { records, runs } = await this.decode(task, sourceOf(task.plan).schema);
+    const { timeMs, closedThroughMs } = task;
+    const context: TaskContext = { timeMs, closedThroughMs, runs, eventTimes: new Map(), rejections: [] };
+    const { steps, fold } = this.once(task.plan, () => compile(task.plan));
+
+    const origins = new Int32Array(records.table.length).map((_, row) => row);
+    const rows = steps(dropFailures({ table: records.table, origins }, records.failures, "decode", context), context);
+    if (fold) {
+      const output = { folded: fold(rows, context) };
+      return { context, output, records: copyRecords(records, originsOf(context.rejections)) };
+    }
+    if (!task.encoder)
+      return { context, output: { rows }, records: copyRecords(records, originsOf(context.rejections)) };
+    const encoded = rows.table.length > 0 ? await this.encode(task.encoder, rows) : undefined;
+    const rejected = originsOf([...context.rejections, ...(encoded?.rejections ?? [])]);
+    return { context, output: { encoded }, records: copyRecords(records, rejected) };
+  }
+
+  private async decode(input: TaskInput, columns: Table["schema"]) {
+    const reader = await this.once(input.reader, () => instantiate<FrameReader>(input.reader, this.disk));
+    const frames = (await readRanges<FrameMeta>(this.disk, input.ranges))
+      .filter(({ meta }) => meta.records > 0)
+      .map(({ meta, payload }) => ({ partition: "", ...meta, payload }));
+    let end = 0;
+    const runs = frames.map(({ partition, records }) => ({ partition, end: (end += records) }));
+    const records = await reader.read(frames, columns);
+    if (records.table.length !== end) throw new Error(`A reader gave ${records.table.length} rows for ${end} records.`);
+    return { records, runs };
+  }
+
+  private async encode(ref: ModuleRef, rows: Rows): Promise<Encoded> {
+    const encoder = await this.once(ref, () => instantiate<TableEncoder>(ref));
+    const { part, failures } = await encoder.encode(rows.table);
+    const rejections = rejectionsOf(rows, failures, "sink");
+    return { part, rows: rows.table.length - rejections.length, rejections };
+  }
+
+  private once<Made>(description: object, make: () => Made): Made {
+    const key = JSON.stringify(description);
+    if (!this.made.has(key)) this.made.set(key, make());
+    return this.made.get(key) as Made;
+  }
+}

@@ -1,0 +1,41 @@
+import { parentPort } from "node:worker_threads";
+import { codeOf, messageOf, OncewardError } from "../../common/errors.js";
+import { nodeDisk } from "../../storage/node-disk.js";
+import { type Task, TaskExecutor } from "./tasks.js";
+
+/* The entry point of a worker thread. */
+
+/** An error loses its class between threads, so it crosses as data. */
+export type Reply =
+  | { readonly kind: "done"; readonly result: unknown }
+  | ({ readonly kind: "refused" } & Pick<OncewardError, "code" | "facts" | "nextStep">)
+  | { readonly kind: "threw"; readonly message: string; readonly code?: string; readonly stack?: string };
+
+// Smaller buffers may be slices of Node's shared slab, and are cheap to copy.
+const SMALLEST_MOVED_BYTES = 2 ** 16;
+
+function collectBuffers(value: unknown, buffers: Set<ArrayBuffer>): Set<ArrayBuffer> {
+  if (ArrayBuffer.isView(value)) {
+    if (value.byteLength >= SMALLEST_MOVED_BYTES && value.buffer instanceof ArrayBuffer) buffers.add(value.buffer);
+  } else if (typeof value === "object" && value !== null) {
+    for (const member of Object.values(value)) collectBuffers(member, buffers);
+  }
+  return buffers;
+}
+
+function replyFor(error: unknown): Reply {
+  if (error instanceof OncewardError) {
+    return { kind: "refused", code: error.code, facts: error.facts, nextStep: error.nextStep };
+  }
+  return { kind: "threw", message: messageOf(error), code: codeOf(error), stack: (error as Error | undefined)?.stack };
+}
+
+const port = parentPort!;
+const executor = new TaskExecutor(nodeDisk);
+
+port.on("message", (task: Task) => {
+  void executor
+    .execute(task)
+    .then((result) => port.postMessage({ kind: "done", result }, [...collectBuffers(result, new Set())]))
+    .catch((error) => port.postMessage(replyFor(error)));
+});

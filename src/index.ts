@@ -1,0 +1,20 @@
+export { avg, count, max, min, sum, window } from "./api/aggregates.js";
+export { sinks, sources } from "./api/connectors.js";
+export { coalesce, col, lit, when } from "./api/expr.js";
+export { defineJob } from "./api/job.js";
+export { t } from "./columns/t.js";
+export { OncewardError } from "./common/errors.js";
+
+export type { Expr } from "./api/expr.js";
+export type { Job, JobBuilder, RunningJob } from "./api/job.js";
+export type { WriteOptions, WriteStreamOptions } from "./api/query.js";
+export type { StartOptions } from "./api/start-options.js";
+export type { GroupedStream, Stream } from "./api/stream.js";
+export type { DataType, Schema } from "./columns/types.js";
+export type { ValueOf } from "./columns/values.js";
+export type { ErrorCode } from "./common/errors.js";
+export type { Logger } from "./common/log.js";
+export type { Duration, Size } from "./common/units.js";
+export type { JobStatus } from "./driver/observer.js";
+export type { Sink } from "./sinks/sink.js";
+export type { Source } from "./sources/source.js";

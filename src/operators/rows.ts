@@ -1,0 +1,72 @@
+import type { RowFailure, Table } from "../columns/column.js";
+import { rowsWithout, takeRows } from "../columns/take.js";
+import { jsonRowFormatter } from "../formats/json/json-encoder.js";
+
+/** A table on its way through a task. */
+export interface Rows {
+  readonly table: Table;
+  /** For each row, the index in its task of the record that it came from. Null after an aggregate. */
+  readonly origins: Int32Array | null;
+}
+
+export const CAUSES = ["decode", "expression", "function", "event-time", "late", "sink"] as const;
+
+/** Why a record became a dead letter. */
+export type Cause = (typeof CAUSES)[number];
+
+export interface Rejection {
+  readonly cause: Cause;
+  readonly reason: string;
+  readonly origin?: number;
+  /** The row as JSON, where it may differ from the record. */
+  readonly row?: string;
+}
+
+/** The latest event time of each partition, in milliseconds. */
+export type EventTimes = Map<string, number>;
+
+/** What steps know of their task, and what they leave behind. All of it follows from the batch's plan. */
+export interface TaskContext {
+  readonly timeMs: number;
+  /** A window that ends at or before this has been closed. */
+  readonly closedThroughMs: number | null;
+  /** The task's records in order, as runs from one partition. `end` is the index after a run's last record. */
+  readonly runs: readonly { readonly partition: string; readonly end: number }[];
+  readonly eventTimes: EventTimes;
+  readonly rejections: Rejection[];
+}
+
+export type Step = (rows: Rows, task: TaskContext) => Rows;
+
+export function keepRows(rows: Rows, kept: Int32Array): Rows {
+  if (kept.length === rows.table.length) return rows;
+  return { table: takeRows(rows.table, kept), origins: originsAt(rows, kept) };
+}
+
+export function originsAt({ origins }: Rows, indexes: Int32Array): Int32Array | null {
+  return origins && indexes.map((row) => origins[row]!);
+}
+
+/** One rejection for each failed row, with the first reason given for it. */
+export function rejectionsOf(rows: Rows, failures: readonly RowFailure[], cause: Cause): Rejection[] {
+  if (failures.length === 0) return [];
+  const formatRow = cause === "sink" || !rows.origins ? jsonRowFormatter(rows.table) : undefined;
+  const reasons = new Map(failures.toReversed().map(({ row, reason }) => [row, reason]));
+  return [...reasons]
+    .sort(([left], [right]) => left - right)
+    .map(([row, reason]) => ({ cause, reason, origin: rows.origins?.[row], row: formatRow?.(row) }));
+}
+
+export function reject(rows: Rows, failures: readonly RowFailure[], cause: Cause, task: TaskContext): void {
+  for (const rejection of rejectionsOf(rows, failures, cause)) task.rejections.push(rejection);
+}
+
+export function withoutFailures(rows: Rows, failures: readonly RowFailure[]): Rows {
+  return failures.length === 0 ? rows : keepRows(rows, rowsWithout(rows.table.length, failures));
+}
+
+/** Rejects the failed rows and goes on with the rest. */
+export function dropFailures(rows: Rows, failures: readonly RowFailure[], cause: Cause, task: TaskContext): Rows {
+  reject(rows, failures, cause, task);
+  return withoutFailures(rows, failures);
+}

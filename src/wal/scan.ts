@@ -1,0 +1,132 @@
+import { OncewardError } from "../common/errors.js";
+import { type Disk, type DiskFile, withFile } from "../storage/disk.js";
+import type { Store } from "../storage/store.js";
+import {
+  FRAME_HEADER_BYTES,
+  FRAME_MAGIC,
+  FrameCodec,
+  type SegmentHeader,
+  segmentFormat,
+  walDamaged,
+} from "./segment-format.js";
+
+export interface Segment {
+  readonly name: string;
+  readonly firstSequence: number;
+  /** Up to the end of its last whole frame. */
+  sizeBytes: number;
+}
+
+export interface WalEntry<Meta> {
+  readonly sequence: number;
+  readonly segment: Segment;
+  readonly offset: number;
+  readonly sizeBytes: number;
+  readonly meta: Meta;
+}
+
+/** What the checkpoint location says of a log. */
+export interface WalExpectation {
+  readonly incarnation: string;
+  /** Frames up to this one are no longer needed. */
+  readonly coveredSequence: number;
+  /** A plan names this frame, so it was synced. */
+  readonly plannedSequence: number;
+}
+
+export interface WalContents<Meta> {
+  readonly segments: Segment[];
+  /** The frames after the covered ones. */
+  readonly entries: WalEntry<Meta>[];
+  readonly headSequence: number;
+  /** What follows the last whole frame of the last segment. */
+  readonly tornTail: Buffer;
+}
+
+const READ_AHEAD_BYTES = 2 ** 20;
+
+export async function segmentNames(store: Store): Promise<string[]> {
+  return (await store.list("")).map((entry) => entry.name).filter((name) => /^\d+\.wal$/.test(name));
+}
+
+export async function readSegmentHeader(store: Store, name: string): Promise<SegmentHeader & { sizeBytes: number }> {
+  const start = await store.readRange(name, 0, 512);
+  const sizeBytes = start.indexOf("\n", start.indexOf("\n") + 1) + 1;
+  return { ...segmentFormat.decode(start.subarray(0, sizeBytes), store.locate(name)).header, sizeBytes };
+}
+
+/** Walks whole frames from `segment.sizeBytes` on, and returns the last one's sequence number. */
+async function walkFrames<Meta>(
+  file: DiskFile,
+  codec: FrameCodec,
+  segment: Segment,
+  found: (entry: WalEntry<Meta>) => void,
+): Promise<number> {
+  let window: Buffer = Buffer.alloc(0);
+  for (let sequence = segment.firstSequence; ; sequence++) {
+    const offset = segment.sizeBytes;
+    if (window.length < FRAME_HEADER_BYTES) window = await file.read(offset, READ_AHEAD_BYTES);
+    const neededBytes = codec.headerAt(window, 0)?.sizeBytes ?? 0;
+    if (window.length < neededBytes) window = await file.read(offset, neededBytes + READ_AHEAD_BYTES);
+    const frame = codec.frameAt<Meta>(window, 0, sequence);
+    if (!frame) return sequence - 1;
+    found({ sequence, segment, offset, sizeBytes: frame.sizeBytes, meta: frame.meta });
+    segment.sizeBytes += frame.sizeBytes;
+    window = window.subarray(frame.sizeBytes);
+  }
+}
+
+/** Why the log cannot simply end before `tail`, if there is a reason. */
+function objectionToEnding(tail: Buffer, codec: FrameCodec, nextSequence: number, planned: number): string | undefined {
+  if (codec.headerAt(tail, 0)?.isSeal) return `the segment after it, from frame ${nextSequence} on, is missing`;
+  if (nextSequence <= planned) return `frame ${nextSequence} is unreadable or missing, and a batch has planned it`;
+  for (let at = tail.indexOf(FRAME_MAGIC); at !== -1; at = tail.indexOf(FRAME_MAGIC, at + 1)) {
+    const syncedSequence = codec.headerAt(tail, at)?.syncedSequence ?? 0;
+    if (syncedSequence >= nextSequence)
+      return `frame ${nextSequence} is unreadable, and a later one shows it was synced`;
+  }
+  return undefined;
+}
+
+function startsTooLate(file: string, firstSequence: number, coveredSequence: number): OncewardError {
+  return new OncewardError(
+    "WAL_MISMATCH",
+    `The write-ahead log starts at frame ${firstSequence} (${file}), but the checkpoint needs it from frame ` +
+      `${coveredSequence + 1}. A segment is missing, or the checkpoint is an old copy.`,
+    "Restore the data folder and the checkpoint from the same moment.",
+  );
+}
+
+/** Checks every frame that is still needed, and tells a torn tail from damage. It changes nothing. */
+export async function scanWal<Meta>(disk: Disk, store: Store, expected: WalExpectation): Promise<WalContents<Meta>> {
+  const { incarnation, coveredSequence, plannedSequence } = expected;
+  const codec = new FrameCodec(incarnation);
+  const names = await segmentNames(store);
+  const firstNeeded = names.findLastIndex((name) => parseInt(name) <= coveredSequence + 1);
+  if (firstNeeded === -1) throw startsTooLate(store.locate(names[0]!), parseInt(names[0]!), coveredSequence);
+
+  const segments: Segment[] = [];
+  const entries: WalEntry<Meta>[] = [];
+  let headSequence = 0;
+  for (const name of names.slice(firstNeeded)) {
+    const header = await readSegmentHeader(store, name);
+    if (header.incarnation !== incarnation) throw walDamaged(store.locate(name), 0, "it belongs to another log");
+    const previous = segments.at(-1);
+    if (previous && header.firstSequence !== headSequence + 1) {
+      const problem = `frame ${headSequence + 1} is unreadable or missing, and the log goes on in ${name}`;
+      throw walDamaged(store.locate(previous.name), previous.sizeBytes, problem);
+    }
+    const segment = { name, firstSequence: header.firstSequence, sizeBytes: header.sizeBytes };
+    segments.push(segment);
+    headSequence = await withFile(disk.open(store.locate(name), "read"), (file) =>
+      walkFrames<Meta>(file, codec, segment, (entry) => entry.sequence > coveredSequence && entries.push(entry)),
+    );
+  }
+
+  const last = segments.at(-1)!;
+  const tailBytes = (await store.stat(last.name))!.sizeBytes - last.sizeBytes;
+  const tornTail = await store.readRange(last.name, last.sizeBytes, tailBytes);
+  const objection = objectionToEnding(tornTail, codec, headSequence + 1, Math.max(plannedSequence, coveredSequence));
+  if (objection) throw walDamaged(store.locate(last.name), last.sizeBytes, objection);
+  return { segments, entries, headSequence, tornTail };
+}
