@@ -48,6 +48,9 @@ export interface Segment {
 /** Encoded bytes, or an offset for which a gap is left. */
 type Token = Uint8Array | number;
 
+/** Gives a field's new value, or undefined to keep it. */
+type Edit = (field: ThriftField) => Token[] | undefined;
+
 function templateOf(tokens: readonly Token[]): Template {
   const bytes = new Uint8Array(tokens.reduce<number>((sum, token) => sum + (isGap(token) ? 0 : token.length), 0));
   const gaps: number[] = [];
@@ -67,15 +70,14 @@ const isGap = (token: Token) => typeof token === "number";
 const gapFor = (field: ThriftField) => [readInteger(field.value) - MAGIC.length];
 const valueOf = (fields: readonly ThriftField[], id: number) => fields.find((field) => field.id === id)?.value;
 
-/** `edit` gives a field's new value, or undefined to keep it. */
 function fieldTokens(fields: readonly ThriftField[], firstAfterId: number, edit?: Edit): Token[] {
-  return fields.flatMap((field, index) => [
-    fieldHeader(field.id, field.type, fields[index - 1]?.id ?? firstAfterId),
-    ...(edit?.(field) ?? [field.value]),
-  ]);
+  const tokens: Token[] = [];
+  for (const [index, field] of fields.entries()) {
+    tokens.push(fieldHeader(field.id, field.type, fields[index - 1]?.id ?? firstAfterId));
+    for (const token of edit?.(field) ?? [field.value]) tokens.push(token);
+  }
+  return tokens;
 }
-
-type Edit = (field: ThriftField) => Token[] | undefined;
 
 function editStruct(struct: Uint8Array, droppedIds: readonly number[], edit: Edit): Token[] {
   const kept = readFields(struct).filter((field) => !droppedIds.includes(field.id));

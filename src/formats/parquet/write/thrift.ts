@@ -19,7 +19,9 @@ const STRUCT = 12;
 const LONG_LIST = 15;
 const LARGEST_ID_STEP = 15;
 
-export const END_OF_STRUCT = Uint8Array.of(STOP);
+const SINGLE_BYTES = Array.from({ length: 256 }, (_, byte) => Uint8Array.of(byte));
+
+export const END_OF_STRUCT = SINGLE_BYTES[STOP]!;
 
 export interface ThriftField {
   readonly id: number;
@@ -48,11 +50,16 @@ class Cursor {
   }
 
   items(): Uint8Array[] {
+    const { length, type } = this.listHeader();
+    return Array.from({ length }, () => this.value(type));
+  }
+
+  private listHeader(): { length: number; type: number } {
     const header = this.byte();
     const length = header >> 4 === LONG_LIST ? this.varint() : header >> 4;
     const type = header & 0x0f;
     // A boolean field's value is in its header, but a boolean item takes a byte.
-    return Array.from({ length }, () => this.value(type === TRUE || type === FALSE ? BYTE : type));
+    return { length, type: type === TRUE || type === FALSE ? BYTE : type };
   }
 
   private byte(): number {
@@ -72,17 +79,33 @@ class Cursor {
 
   private value(type: number): Uint8Array {
     const start = this.position;
-    if (type === I16 || type === I32 || type === I64) this.varint();
-    else if (type === BYTE) this.skip(1);
-    else if (type === DOUBLE) this.skip(8);
-    else if (type === BINARY) this.skip(this.varint());
-    else if (type === LIST) this.items();
-    else if (type === STRUCT) this.fields();
-    else if (type !== TRUE && type !== FALSE) throw new Error(`Parquet does not use Thrift type ${type}.`);
+    this.skipValue(type);
     return this.bytes.subarray(start, this.position);
   }
 
-  private skip(sizeBytes: number): void {
+  private skipValue(type: number): void {
+    if (type === I16 || type === I32 || type === I64) this.varint();
+    else if (type === BYTE) this.skipBytes(1);
+    else if (type === DOUBLE) this.skipBytes(8);
+    else if (type === BINARY) this.skipBytes(this.varint());
+    else if (type === LIST) this.skipList();
+    else if (type === STRUCT) this.skipStruct();
+    else if (type !== TRUE && type !== FALSE) throw new Error(`Parquet does not use Thrift type ${type}.`);
+  }
+
+  private skipList(): void {
+    const { length, type } = this.listHeader();
+    for (let i = 0; i < length; i++) this.skipValue(type);
+  }
+
+  private skipStruct(): void {
+    for (let header = this.byte(); header !== STOP; header = this.byte()) {
+      if (header >> 4 === 0) this.varint();
+      this.skipValue(header & 0x0f);
+    }
+  }
+
+  private skipBytes(sizeBytes: number): void {
     this.position += sizeBytes;
   }
 }
@@ -105,7 +128,7 @@ export function encodeInteger(value: number): Uint8Array {
 
 export function fieldHeader(id: number, type: number, previousId: number): Uint8Array {
   const step = id - previousId;
-  if (step > 0 && step <= LARGEST_ID_STEP) return Uint8Array.of((step << 4) | type);
+  if (step > 0 && step <= LARGEST_ID_STEP) return SINGLE_BYTES[(step << 4) | type]!;
   return Uint8Array.of(type, ...encodeInteger(id));
 }
 
