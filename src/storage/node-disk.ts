@@ -1,5 +1,4 @@
 import * as fs from "node:fs/promises";
-import { createRequire } from "node:module";
 import path from "node:path";
 import { codeOf, messageOf, OncewardError } from "../common/errors.js";
 import type { Disk, DiskFile } from "./disk.js";
@@ -97,11 +96,16 @@ export const nodeDisk: Disk = {
   remove: (target) => fs.rm(target, { recursive: true, force: true }),
 
   async lock(lockPath) {
-    // Loaded here so that worker threads, which only read, never load the addon.
-    const { tryLock } = createRequire(import.meta.url)("fs-native-extensions") as { tryLock: (fd: number) => boolean };
-    const handle = await fs.open(lockPath, "a+");
-    if (tryLock(handle.fd)) return () => handle.close();
-    await handle.close();
-    return undefined;
+    // Node has no file lock. SQLite's is the operating system's own, and also holds within one process.
+    const { default: Database } = await import("better-sqlite3");
+    const database = new Database(lockPath, { timeout: 0 });
+    try {
+      database.exec("PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE");
+      return () => Promise.resolve(void database.close());
+    } catch (error) {
+      database.close();
+      if (codeOf(error) === "SQLITE_BUSY") return undefined;
+      throw error;
+    }
   },
 };
