@@ -13,6 +13,17 @@ const BATCHES = 2;
 /** Each epoch gives a batch other rows, as a function that is not deterministic would. */
 const idsOf = (batch, epoch) => range(0, 4 + epoch).map((row) => 1000 * batch + 100 * epoch + row);
 
+const encodedParts = new Map();
+
+/** Hundreds of runs stage the same rows, so they are encoded once. */
+async function partsOf(ids, encoder) {
+  if (!encodedParts.has(ids[0])) {
+    const encoded = [ids.slice(0, 3), ids.slice(3)].map(async (some) => (await encoder.encode(tableOfIds(some))).part);
+    encodedParts.set(ids[0], await Promise.all(encoded));
+  }
+  return encodedParts.get(ids[0]);
+}
+
 /** A job's disk and result records, and the files that a glob has shown after each of its runs. */
 class Job {
   disk = new CrashingDisk();
@@ -39,7 +50,7 @@ class Job {
     await sink.staging.sweep();
     for (let number = this.results.length + 1; number <= BATCHES; number++) {
       const ids = idsOf(number, epoch);
-      const batch = await sink.stage(number, [tableOfIds(ids.slice(0, 3)), tableOfIds(ids.slice(3))]);
+      const batch = await sink.stageParts(number, await partsOf(ids, sink.encoder));
       this.results.push({ batch, ids });
       await sink.commit(batch);
     }

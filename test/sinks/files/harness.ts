@@ -50,14 +50,19 @@ export async function openSink(options, { schema = SCHEMA, disk = nodeDisk, ...i
       await writer.markers.claim(marker, { replaces, force });
       return steps;
     },
-    async stage(batch, tables, attempt = `try${self.epoch}`) {
-      const identity = { generation: 0, batch, attempt };
-      const stage = writer.staging.begin(identity);
+    async stage(batch, tables) {
+      const parts = [];
       for (const table of tables) {
         const { part, failures } = await encoder.encode(table);
         steps.failures.push(...failures);
-        await stage.write(moved(part));
+        parts.push(moved(part));
       }
+      return steps.stageParts(batch, parts);
+    },
+    async stageParts(batch, parts) {
+      const identity = { generation: 0, batch, attempt: `try${self.epoch}` };
+      const stage = writer.staging.begin(identity);
+      for (const part of parts) await stage.write(part);
       return { ...identity, previousBatch: batch - 1, receipt: JSON.parse(JSON.stringify(await stage.finish())) };
     },
     write: async (batch, tables) => writer.commit(await steps.stage(batch, tables)),
