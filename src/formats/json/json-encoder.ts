@@ -4,7 +4,7 @@ import { type ScalarColumn, scalarFormatter } from "../text/scalar-formatter.js"
 
 type Formatter = (row: number) => string;
 
-/** One value as JSON. Bigints and decimals are exact numbers; binary (base64), times, NaN and infinities are strings. */
+/** One value as JSON. Bigints and decimals are exact numbers; base64, times, NaN and infinities are strings. */
 export function jsonFormatter(column: Column): Formatter {
   const format = presentFormatter(column);
   return column.validity === null ? format : (row) => (isValid(column, row) ? format(row) : "null");

@@ -1,5 +1,6 @@
-// Short cuts for numbers such as 12 and "-73.98726654052734", quoted or not. Each appends the value and returns where it
-// ends, or appends nothing and returns 0 for a spelling that the general number scanner has to judge.
+// Short cuts for numbers such as 12 and "-73.98726654052734", quoted or not. Each appends the value and returns where
+// it ends, or appends nothing and returns 0 for a spelling that the general number scanner has to judge. The two repeat
+// their opening lines on purpose: one shared function made typed records about a quarter slower.
 import type { Float64Builder, Int32Builder } from "../../columns/builder.js";
 import * as ascii from "../text/ascii.js";
 import * as arithmetic from "../text/wide-arithmetic.js";

@@ -24,7 +24,7 @@ export const currentRecord = {
   view: new DataView(usualBytes.buffer),
   start: 0,
   end: 0,
-  /** In a careful reading the syntax is known to be good, and an object's keys are listed before its values are read. */
+  /** In a careful reading the syntax is known to be good, and an object's keys are listed before its values. */
   isCareful: false,
   /** Whether the string that was skipped last has any. */
   hasEscapes: false,

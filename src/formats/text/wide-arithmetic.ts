@@ -40,7 +40,7 @@ function productError(left: number, right: number): number {
 // Far more than the correction's own relative error, which is about 2^-52.
 const DOUBT = 2 ** -40;
 
-/** The double nearest to `(upper + lower) / divisor`, where `upper` is 0 or above `lower`. NaN where that is too close to call. */
+/** The double nearest to `(upper + lower) / divisor`, or NaN if too close to call. `upper` is 0 or the larger part. */
 export function divideSum(upper: number, lower: number, divisor: number): number {
   const sum = upper + lower;
   const quotient = sum / divisor;
