@@ -6,7 +6,7 @@ import { type Address, metadataExchange, type TopicMetadata } from "./metadata-e
 export class Cluster {
   private readonly links = new Map<string, BrokerLink>();
   private discovered: readonly Address[] = [];
-  private lastToAnswer: Address | undefined;
+  private preferred: Address | undefined;
   private isClosed = false;
 
   constructor(
@@ -28,18 +28,25 @@ export class Cluster {
 
   /** Tries each known broker in turn. If all fail, it throws the first one's error. */
   async askAny<Answer>(ask: (link: BrokerLink) => Promise<Answer>): Promise<Answer> {
-    const known = [this.lastToAnswer ?? [], this.config.seeds, this.discovered].flat();
+    const known = [this.preferred ?? [], this.config.seeds, this.discovered].flat();
     const errors: unknown[] = [];
     for (const address of new Map(known.map((address) => [addressText(address), address])).values()) {
       try {
         const answer = await ask(this.link(address));
-        this.lastToAnswer = address;
+        this.preferred = address;
         return answer;
       } catch (error) {
         errors.push(error);
       }
     }
     throw errors[0];
+  }
+
+  /** Puts the next broker first, in case the one that answers is cut off from the others and out of date. */
+  preferAnother(): void {
+    const names = this.discovered.map(addressText);
+    const current = this.preferred ? names.indexOf(addressText(this.preferred)) : -1;
+    this.preferred = this.discovered[(current + 1) % names.length];
   }
 
   /** Describes the named topics, or all of them for null. */

@@ -82,7 +82,8 @@ export class RecordBatch {
   /** Decompresses the records. */
   open(): RecordCursor {
     if (this.recordCount === 0) return new RecordCursor(Buffer.alloc(0));
-    return new RecordCursor(decompress(this.attribute(ATTRIBUTES.codec), this.bytes.subarray(HEADER_BYTES)));
+    const records = decompress(this.attribute(ATTRIBUTES.codec), this.bytes.subarray(HEADER_BYTES));
+    return new RecordCursor(records, this.nextOffset - this.baseOffset - 1);
   }
 
   /** Only a control batch can be one: a data record's key may look just the same. */

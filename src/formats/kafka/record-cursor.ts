@@ -14,22 +14,27 @@ function malformed(): Error {
 export class RecordCursor {
   at = 0;
   timestampDeltaMs = 0;
-  offsetDelta = 0;
+  offsetDelta = -1;
   keyStart = 0;
   keyLength = 0;
   valueStart = 0;
   valueLength = 0;
   headersStart = 0;
 
-  constructor(readonly bytes: Buffer) {}
+  constructor(
+    readonly bytes: Buffer,
+    private readonly lastOffsetDelta = Infinity,
+  ) {}
 
-  /** Reads the next record into the fields, and checks that its parts add up to its length. */
+  /** Reads the next record into the fields, and checks its length and its place in the batch. */
   next(): void {
     const sizeBytes = this.varint();
     const end = this.at + sizeBytes;
     this.at++;
     this.timestampDeltaMs = this.varint();
-    this.offsetDelta = this.varint();
+    const offsetDelta = this.varint();
+    if (offsetDelta <= this.offsetDelta || offsetDelta > this.lastOffsetDelta) throw malformed();
+    this.offsetDelta = offsetDelta;
     this.keyLength = this.skipBytes();
     this.keyStart = this.at - Math.max(0, this.keyLength);
     this.valueLength = this.skipBytes();

@@ -66,13 +66,16 @@ export function cutFrames(
   const frames: Frame[] = [];
   let draft = new FrameDraft(wanted.from);
   let offset = wanted.from;
+  let previousEnd = 0;
   let lastReadEpoch = -1;
   let problem: string | undefined;
 
   for (const batch of batchesIn(fetched.batches)) {
     if (offset >= wanted.to) break;
-    problem = batch.problem(crc32c);
+    // The checksum does not cover the base offset.
+    problem = batch.problem(crc32c) ?? (batch.baseOffset < previousEnd ? "is out of order" : undefined);
     if (problem !== undefined) break;
+    previousEnd = batch.nextOffset;
     const records = filter.admits(batch) ? batch.countWithin({ from: offset, to: wanted.to }) : 0;
     if (records > 0) {
       const { weightBytes } = batch;

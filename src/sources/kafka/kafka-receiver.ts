@@ -13,6 +13,7 @@ import { storedPartitions } from "./position.js";
 import { Cursor, Progress } from "./progress.js";
 
 const REQUEST_TIMEOUT_MS = 30_000;
+const LASTING_TROUBLE_DELAY_MS = 5000;
 
 /** Refreshes the metadata, on an interval and after trouble, and keeps a fetcher running for each leader. */
 export class KafkaReceiver implements Receiver, FetcherHost {
@@ -132,7 +133,10 @@ export class KafkaReceiver implements Receiver, FetcherHost {
 
   private async rest(): Promise<void> {
     await this.context.clock.sleep(this.config.discoveryIntervalMs, this.resting.signal);
-    if (this.resting.signal.aborted) await this.context.clock.sleep(this.outage.nextDelayMs(), this.signal);
+    if (!this.resting.signal.aborted) return;
+    const delayMs = this.outage.nextDelayMs();
+    if (delayMs > LASTING_TROUBLE_DELAY_MS) this.cluster.preferAnother();
+    await this.context.clock.sleep(delayMs, this.signal);
   }
 
   private startFetchers(): void {
