@@ -1,4 +1,4 @@
-import { QUOTE } from "../text/ascii.js";
+import { QUOTE, SPACE } from "../text/ascii.js";
 import { closingQuote } from "./csv-splitter.js";
 
 /** The cells of one record at a time, as ranges of its bytes. */
@@ -12,6 +12,7 @@ export class CsvCells {
   /** Cells beyond the capacity are only counted. */
   constructor(
     private readonly delimiter: number,
+    private readonly isSpaced: boolean,
     capacity: number,
   ) {
     this.starts = new Int32Array(capacity);
@@ -21,9 +22,10 @@ export class CsvCells {
 
   /** Returns what is wrong with the record's quotes, if anything. */
   split(bytes: Uint8Array, start: number, end: number): string | undefined {
-    const { delimiter, starts, ends, isQuoted } = this;
+    const { delimiter, isSpaced, starts, ends, isQuoted } = this;
     let count = 0;
     for (let at = start; at <= end; at++, count++) {
+      if (isSpaced && count > 0 && at < end && bytes[at] === SPACE) at++;
       if (at < end && bytes[at] === QUOTE) {
         starts[count] = at + 1;
         at = closingQuote(bytes, at + 1, end);

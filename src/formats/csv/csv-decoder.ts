@@ -42,7 +42,7 @@ export class CsvDecoder {
     columns: Schema,
     builders: readonly ColumnBuilder[],
   ) {
-    this.cells = new CsvCells(dialect.delimiter.charCodeAt(0), dialect.names.length);
+    this.cells = new CsvCells(dialect.delimiter.charCodeAt(0), dialect.isSpaced ?? false, dialect.names.length);
     this.isAllUtf8 = isUtf8(bytes);
     this.targets = cellsOfColumns(dialect.names, columns).map((cell, index) => {
       const field = columns[index]!;

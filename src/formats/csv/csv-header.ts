@@ -5,6 +5,8 @@ import { CsvCells } from "./csv-cells.js";
 
 export interface CsvDialect {
   readonly delimiter: string;
+  /** Whether a space after a delimiter belongs to the delimiter, as it does all through the header. */
+  readonly isSpaced?: boolean;
   /** The name of each cell of a record. */
   readonly names: readonly string[];
 }
@@ -48,7 +50,12 @@ export function parseCsvHeader(header: Buffer, delimiter: string, schema: Schema
   if (!isUtf8(header)) {
     throw new CsvHeaderError(`its header is not UTF-8: ${shown(header)}`, "Save the file as UTF-8.");
   }
-  const cells = new CsvCells(delimiter.charCodeAt(0), header.length + 1);
+  const [, ...laterCells] = header
+    .toString()
+    .replace(/"[^"]*"/g, "_")
+    .split(delimiter);
+  const isSpaced = laterCells.length > 0 && laterCells.every((cell) => cell.startsWith(" "));
+  const cells = new CsvCells(delimiter.charCodeAt(0), isSpaced, header.length + 1);
   const problem = cells.split(header, 0, header.length);
   if (problem) {
     const nextStep = adviceFor(header, delimiter, "Repair the header.");
@@ -67,5 +74,5 @@ export function parseCsvHeader(header: Buffer, delimiter: string, schema: Schema
   if (repeated !== undefined) {
     throw new CsvHeaderError(`its header names "${printable(names[repeated]!)}" twice`, "Rename one of the columns.");
   }
-  return { delimiter, names };
+  return { delimiter, isSpaced, names };
 }

@@ -1,4 +1,4 @@
-import { CARRIAGE_RETURN, LINE_FEED, QUOTE } from "../text/ascii.js";
+import { CARRIAGE_RETURN, isSpace, LINE_FEED, QUOTE } from "../text/ascii.js";
 import { addRecord, ByteFinder, emptySplit, LineFinder, type Split } from "./line-splitter.js";
 
 const NEEDS_MORE = -1;
@@ -36,7 +36,13 @@ function quotedRecordEnd(bytes: Uint8Array, start: number, delimiter: number, is
   }
 }
 
-/** Finds the records in bytes that begin with one. Empty lines are not records. */
+/** Spreadsheets save an empty row as its delimiters alone. */
+function isEmptyRow(bytes: Uint8Array, start: number, end: number, delimiter: number): boolean {
+  for (let i = start; i < end; i++) if (bytes[i] !== delimiter && !isSpace(bytes[i]!)) return false;
+  return true;
+}
+
+/** Finds the records in bytes that begin with one. Empty rows are not records. */
 export function splitCsv(bytes: Buffer, isLast: boolean, delimiter: number): Split {
   const split = emptySplit();
   const finder = new LineFinder(bytes, isLast);
@@ -47,7 +53,7 @@ export function splitCsv(bytes: Buffer, isLast: boolean, delimiter: number): Spl
     const end = quotes.next(start) < lineEnd ? quotedRecordEnd(bytes, start, delimiter, isLast) : lineEnd;
     const next = end === NEEDS_MORE ? NEEDS_MORE : finder.startAfter(end);
     if (next === NEEDS_MORE) break;
-    if (end > start) addRecord(split, start, end, split.lineCount);
+    if (!isEmptyRow(bytes, start, end, delimiter)) addRecord(split, start, end, split.lineCount);
     for (; lineEnd < end; split.lineCount++) lineEnd = finder.endOfLine(finder.startAfter(lineEnd));
     if (end < bytes.length) split.lineCount++;
     split.sizeBytes = next;

@@ -103,7 +103,7 @@ export class FileReceiver implements Receiver {
       if (candidates.some((candidate) => candidate.file.name === name)) continue;
       const facts = `${entry.path} is gone, and only its first ${entry.progress.records} records were taken.`;
       if (!this.context.acceptsLostInput) {
-        const nextStep = "Put the file back, or start once with --accept-lost-input to go on without the rest.";
+        const nextStep = "Put the file back, or start once with --accept lost-input to go on without the rest.";
         throw new OncewardError("INPUT_LOST", facts, nextStep);
       }
       this.context.log.warn(`${facts} The rest is skipped.`, { file: entry.path });

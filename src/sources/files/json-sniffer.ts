@@ -55,6 +55,10 @@ export function sniffJsonStyle(sample: Buffer, isLast: boolean): JsonStyle {
     return isMostlyLines || !/^\[\s*([{\]]|$)/.test(opening) ? "lines" : "array";
   }
 
+  // Pretty-printed JSON below a comment or a title would fall apart into lines that are each a dead letter.
+  if (!isRecord.includes(true) && lines.includes("[")) return "array";
+  if (!isRecord.includes(true) && lines.includes("{") && lines.includes("}")) return "values";
+
   const { values, isSound } = firstValues(sample, isLast, "values");
   const offLine = values.filter(({ text, line }, i) => text.includes("\n") || line === values[i - 1]?.line);
   const areObjects = offLine.map(({ text }) => isObject(parsed(text)));

@@ -17,13 +17,24 @@ test("matches columns by name, whatever their order, case and padding", async ()
 });
 
 test("tells an empty string from a null, and takes a stray quote for text", async () => {
-  const { rows } = await readCsv('id,name\n,\n"",""\n 3 ,5" nail\n4,"a ""b"", c"\n');
+  const { rows } = await readCsv('id,name\n1,\n"",""\n 3 ,5" nail\n4,"a ""b"", c"\n');
   expect(rows).toEqual([
-    { id: null, name: null },
+    { id: 1, name: null },
     { id: null, name: "" },
     { id: 3, name: '5" nail' },
     { id: 4, name: 'a "b", c' },
   ]);
+});
+
+test("skips empty rows", async () => {
+  const result = await readCsv(",\nid,name\n,\n  \n1,a\n , ,\n");
+  expect([result.rows, result.deadLetters]).toEqual([[{ id: 1, name: "a" }], []]);
+});
+
+test("drops the space after a delimiter only if the header has it too", async () => {
+  const spaced = await readCsv('id, "name"\n1, a\n2, "b, c"\n3, \n');
+  expect(spaced.rows.map((row) => row.name)).toEqual(["a", "b, c", null]);
+  expect((await readCsv("id,name\n1, a\n")).rows).toEqual([{ id: 1, name: " a" }]);
 });
 
 test("takes the delimiter and header options", async () => {
@@ -101,11 +112,12 @@ describe("wherever frames end", () => {
 
   test("valid CSV gives back what was written", async () => {
     const quoted = (cell) => (cell === null ? "" : /^$|[,"\r\n]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell);
+    const isBlank = (cell) => /^ *$/.test(quoted(cell));
     const records = fc.array(fc.tuple(fc.option(text(6)), fc.option(text(6)), lineEnd));
     const property = fc.asyncProperty(records, frameBytes, async (rows, size) => {
       const content = rows.map(([a, b, end]) => `${quoted(a)},${quoted(b)}${end}`).join("");
       const result = await readCsv(`a,b\n${content}`, { ...pair, frameBytes: size });
-      expect(result.rows).toEqual(rows.map(([a, b]) => ({ a, b })));
+      expect(result.rows).toEqual(rows.filter(([a, b]) => !isBlank(a) || !isBlank(b)).map(([a, b]) => ({ a, b })));
     });
     await fc.assert(property, { seed: 1, numRuns: 100 });
   });

@@ -154,6 +154,18 @@ test("a damaged page fails its rows, and only for a query that needs it", async 
   expect((await result.harness.read([{ name: "id", type: t.int }])).failures).toEqual([]);
 });
 
+test("a wrong byte gives rows, dead letters or a clear error", async () => {
+  const bytes = await written("SELECT 1 AS id, ['a', 'b'] AS tags", ", COMPRESSION uncompressed");
+  const outcomes = new Set();
+  for (let at = 0; at < bytes.length; at += at < 60 ? 1 : 3) {
+    // Both bytes give a Thrift field another type.
+    const damaged = Buffer.from(bytes).fill(bytes[at] === 0x15 ? 0x16 : 0x58, at, at + 1);
+    const reading = readParquet(damaged, "id INT, tags ARRAY<STRING>");
+    outcomes.add(await reading.then(({ failures }) => failures.length).catch((error) => error.code ?? error.stack));
+  }
+  expect(outcomes).toEqual(new Set([0, 1, "INPUT_UNREADABLE"]));
+});
+
 test("frames stay small where a dictionary hides long values", async () => {
   const file = put(scratchFolder(), "a", await written("SELECT repeat('x', 1000) AS text FROM range(2000)"));
   const { frames } = await run({ path: file, format: "parquet", schema: "text STRING", frameBytes: 100_000 });

@@ -1,7 +1,7 @@
 import type { ColumnMetaData, PageHeader } from "hyparquet";
 import { parquetHeader } from "hyparquet/src/column.js";
 import type { Leaf } from "./file-schema.js";
-import { countLevel, type Page, type PageDecoder, type Stored } from "./page-decoder.js";
+import { countLevel, type Page, type PageDecoder, valuesOf } from "./page-decoder.js";
 import { decoding, ParquetDamage, type ReadRange } from "./parquet-problem.js";
 
 export interface ByteRange {
@@ -9,14 +9,17 @@ export interface ByteRange {
   readonly end: number;
 }
 
-/** A leaf's entries for a range of rows. A flat column has one for each row. */
-export interface Entries {
-  readonly definitions: number[];
-  /** Empty for a flat column. */
-  readonly repetitions: number[];
-  /** One for each entry that is not null. */
-  readonly values: Stored[];
+/** The part of a page that lies within a range of rows. Its values start at `firstValue`. */
+export interface PagePart extends Page {
+  readonly firstValue: number;
 }
+
+export const EMPTY_PART: PagePart = {
+  definitions: new Uint8Array(),
+  repetitions: new Uint8Array(),
+  values: valuesOf([]),
+  firstValue: 0,
+};
 
 interface PagePlace {
   readonly offset: number;
@@ -42,8 +45,13 @@ export async function readPageHeader(read: ReadRange, { start, end }: ByteRange,
       return decoding(what, () => {
         const reader = { view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length), offset: 0 };
         const header = parquetHeader(reader);
+        const values = (header.data_page_header ?? header.data_page_header_v2 ?? header.dictionary_page_header)
+          ?.num_values;
+        const counts = [header.compressed_page_size, header.uncompressed_page_size, values ?? 0];
+        if (!counts.every((count) => Number.isInteger(count) && count >= 0))
+          throw new Error("its header is impossible");
         const body = { start: start + reader.offset, end: start + reader.offset + header.compressed_page_size };
-        if (!(body.end >= body.start && body.end <= end)) throw new Error("its size is impossible");
+        if (body.end > end) throw new Error("it runs past the end of its column");
         return { header, body };
       });
     } catch (error) {
@@ -57,7 +65,7 @@ export class ColumnCursor {
   /** The pages found so far, and the one after them. */
   private readonly places: PagePlace[];
   private pageIndex = -1;
-  private page: Page = { definitions: new Uint8Array(), repetitions: new Uint8Array(), values: [] };
+  private page: Page = EMPTY_PART;
   private entry = 0;
   private value = 0;
   /** How many rows began before `entry`. */
@@ -73,42 +81,37 @@ export class ColumnCursor {
   }
 
   /** Rows are counted within the row group. After a rejection the cursor is spent. */
-  async take(firstRow: number, endRow: number): Promise<Entries> {
-    const entries: Entries = { definitions: [], repetitions: [], values: [] };
+  async take(firstRow: number, endRow: number): Promise<PagePart[]> {
+    const parts: PagePart[] = [];
     const nearest = this.places.findLastIndex((place) => place.rowsBefore <= firstRow);
     if (nearest !== this.pageIndex || this.rowsBegun > firstRow) await this.load(nearest, firstRow);
     for (;;) {
-      this.advance(firstRow, undefined);
-      this.advance(endRow, entries);
-      if (this.entry < this.page.definitions.length) return entries;
+      if (this.rowsBegun <= firstRow) this.advance(firstRow);
+      const part = this.advance(endRow);
+      if (part.definitions.length > 0) parts.push(part);
+      if (this.entry < this.page.definitions.length) return parts;
       // The last row of a nested column may go on in the next page.
       const isLastPage = this.places[this.pageIndex + 1]!.offset >= this.range.end;
-      if (this.rowsBegun === endRow && (isLastPage || this.leaf.maxRepetition === 0)) return entries;
+      if (this.rowsBegun === endRow && (isLastPage || this.leaf.maxRepetition === 0)) return parts;
       await this.load(this.pageIndex + 1, firstRow);
     }
   }
 
   /** Moves through the page up to the start of `endRow`. */
-  private advance(endRow: number, into: Entries | undefined): void {
-    const { definitions, repetitions, values } = this.page;
-    const { maxDefinition, maxRepetition } = this.leaf;
-    let { entry, value, rowsBegun } = this;
-    if (rowsBegun > endRow) return;
-    for (; entry < definitions.length; entry++) {
-      if (repetitions[entry] === 0) {
-        if (rowsBegun === endRow) break;
-        rowsBegun++;
-      }
-      if (into) {
-        into.definitions.push(definitions[entry]!);
-        if (maxRepetition > 0) into.repetitions.push(repetitions[entry]!);
-        if (definitions[entry] === maxDefinition) into.values.push(values.at(value)!);
-      }
-      if (definitions[entry] === maxDefinition) value++;
+  private advance(endRow: number): PagePart {
+    const { page, entry: start, value: firstValue } = this;
+    let end = start;
+    let { rowsBegun } = this;
+    for (; end < page.repetitions.length; end++) {
+      if (page.repetitions[end] !== 0) continue;
+      if (rowsBegun === endRow) break;
+      rowsBegun++;
     }
-    this.entry = entry;
-    this.value = value;
+    const definitions = page.definitions.subarray(start, end);
+    this.entry = end;
+    this.value += countLevel(definitions, this.leaf.maxDefinition);
     this.rowsBegun = rowsBegun;
+    return { definitions, repetitions: page.repetitions.subarray(start, end), values: page.values, firstValue };
   }
 
   /** Decodes the first page from `index` on that may hold a part of `firstRow` or of a later row. */

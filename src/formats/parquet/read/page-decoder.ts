@@ -11,7 +11,7 @@ export type Stored = boolean | number | bigint | Uint8Array;
 
 export interface Values {
   readonly length: number;
-  at(index: number): Stored | undefined;
+  get(index: number): Stored;
 }
 
 export interface Page {
@@ -19,6 +19,13 @@ export interface Page {
   readonly definitions: Uint8Array;
   readonly repetitions: Uint8Array;
   readonly values: Values;
+}
+
+// A dictionary up to this long is turned into values once, and not again for each row that names one.
+const EAGER_DICTIONARY_VALUES = 2 ** 17;
+
+export function valuesOf(array: ArrayLike<Stored>): Values {
+  return { length: array.length, get: (i) => array[i]! };
 }
 
 function readerOf(bytes: Uint8Array): DataReader {
@@ -35,7 +42,10 @@ function plainByteArrays(bytes: Uint8Array, length: number): Values {
     offsets[i + 1] = end;
   }
   const { buffer, byteOffset } = bytes;
-  return { length, at: (i) => new Uint8Array(buffer, byteOffset + offsets[i]! + 4, offsets[i + 1]! - offsets[i]! - 4) };
+  return {
+    length,
+    get: (i) => new Uint8Array(buffer, byteOffset + offsets[i]! + 4, offsets[i + 1]! - offsets[i]! - 4),
+  };
 }
 
 const FIXED_WIDTH_BYTES = { BOOLEAN: 1 / 8, INT32: 4, FLOAT: 4, INT64: 8, DOUBLE: 8, INT96: 12, BYTE_ARRAY: 4 };
@@ -45,8 +55,8 @@ function plainValues(bytes: Uint8Array, length: number, { element }: Leaf): Valu
   const widthBytes = type === "FIXED_LEN_BYTE_ARRAY" ? element.type_length! : FIXED_WIDTH_BYTES[type];
   if (length * widthBytes > bytes.length) throw new Error("the page is too short for its values");
   if (type === "BYTE_ARRAY") return plainByteArrays(bytes, length);
-  if (type !== "FIXED_LEN_BYTE_ARRAY") return readPlain(readerOf(bytes), type, length, undefined);
-  return { length, at: (i) => bytes.subarray(i * widthBytes, (i + 1) * widthBytes) };
+  if (type !== "FIXED_LEN_BYTE_ARRAY") return valuesOf(readPlain(readerOf(bytes), type, length, undefined));
+  return { length, get: (i) => bytes.subarray(i * widthBytes, (i + 1) * widthBytes) };
 }
 
 function dictionaryValues(bytes: Uint8Array, length: number, dictionary: Values | undefined): Values {
@@ -58,11 +68,11 @@ function dictionaryValues(bytes: Uint8Array, length: number, dictionary: Values 
   for (let i = 0; i < length; i++) {
     if (indexes[i]! >= dictionary.length) throw new Error("an index lies outside the dictionary");
   }
-  return { length, at: (i) => dictionary.at(indexes[i]!) };
+  return { length, get: (i) => dictionary.get(indexes[i]!) };
 }
 
 function decodeValues(bytes: Uint8Array, length: number, encoding: Encoding, leaf: Leaf, dictionary?: Values): Values {
-  if (length === 0) return [];
+  if (length === 0) return valuesOf([]);
   const reader = readerOf(bytes);
   switch (encoding) {
     case "PLAIN":
@@ -73,21 +83,21 @@ function decodeValues(bytes: Uint8Array, length: number, encoding: Encoding, lea
     case "RLE": {
       const bits = new Uint8Array(length);
       readRleBitPackedHybrid(reader, 1, bits);
-      return { length, at: (i) => bits[i] === 1 };
+      return { length, get: (i) => bits[i] === 1 };
     }
     case "DELTA_BINARY_PACKED": {
       const values = leaf.element.type === "INT32" ? new Int32Array(length) : new BigInt64Array(length);
       deltaBinaryUnpack(reader, length, values);
-      return values;
+      return valuesOf(values);
     }
     case "DELTA_LENGTH_BYTE_ARRAY":
     case "DELTA_BYTE_ARRAY": {
       const values: Uint8Array[] = [];
       (encoding === "DELTA_BYTE_ARRAY" ? deltaByteArray : deltaLengthByteArray)(reader, length, values);
-      return values;
+      return valuesOf(values);
     }
     case "BYTE_STREAM_SPLIT":
-      return byteStreamSplit(reader, length, leaf.element.type!, leaf.element.type_length);
+      return valuesOf(byteStreamSplit(reader, length, leaf.element.type!, leaf.element.type_length));
     default:
       throw new Error(`the encoding ${encoding} cannot be read`);
   }
@@ -118,7 +128,9 @@ export class PageDecoder {
   setDictionary(header: PageHeader, stored: Buffer): void {
     checkCrc(header, stored);
     const bytes = this.unpack(stored, header.uncompressed_page_size);
-    this.dictionary = decodeValues(bytes, header.dictionary_page_header!.num_values, "PLAIN", this.leaf);
+    const values = decodeValues(bytes, header.dictionary_page_header!.num_values, "PLAIN", this.leaf);
+    const isShort = values.length <= EAGER_DICTIONARY_VALUES;
+    this.dictionary = isShort ? valuesOf(Array.from({ length: values.length }, (_, i) => values.get(i))) : values;
   }
 
   decode(header: PageHeader, stored: Buffer): Page {

@@ -53,6 +53,7 @@ export class ParquetFile {
     const bytes = await readFooter(read, sizeBytes);
     return decoding("its footer", () => {
       const metadata = parquetMetadata(bytes, { geoparquet: false });
+      if (metadata.schema.some(({ name }) => typeof name !== "string")) throw new Error("a column has no name");
       const footer = { start: sizeBytes - bytes.length, end: sizeBytes };
       return new ParquetFile(read, metadata, fileColumns(parquetSchema(metadata)), footer);
     });
@@ -83,7 +84,7 @@ export class ParquetFile {
       const builder = builders[index]!;
       let damage: string | undefined;
       try {
-        for (const input of assembler.inputs) Object.assign(input, await this.take(input.leaf, range));
+        for (const input of assembler.inputs) input.fill(await this.take(input.leaf, range));
       } catch (error) {
         // The bytes are those that were logged, so an error here would stop the job at this batch for ever.
         if (!(error instanceof ParquetDamage)) throw error;
@@ -103,9 +104,9 @@ export class ParquetFile {
     this.cursorsRowGroup = rowGroup;
     const cursor = this.cursors.get(leaf.index) ?? (await this.openCursor(rowGroup, leaf));
     this.cursors.delete(leaf.index);
-    const entries = await cursor.take(firstRow, firstRow + rows);
+    const parts = await cursor.take(firstRow, firstRow + rows);
     this.cursors.set(leaf.index, cursor);
-    return entries;
+    return parts;
   }
 
   private async openCursor(rowGroup: number, leaf: Leaf): Promise<ColumnCursor> {

@@ -1,22 +1,15 @@
 import type { ColumnBuilder, ListBuilder, StructBuilder } from "../../../columns/builder.js";
 import { type DataType, itemType, type Schema, typeName } from "../../../columns/types.js";
 import { printable } from "../../../common/log.js";
-import type { Entries } from "./column-cursor.js";
 import type { FileNode, Leaf } from "./file-schema.js";
+import { LeafInput } from "./leaf-input.js";
 import { ParquetMismatch } from "./parquet-problem.js";
 import { storedTypeOf } from "./stored-type.js";
 import { conversionOf, showStored } from "./value-conversion.js";
 
-/** A leaf's entries, and how far the assembly has come through them. */
-export interface LeafInput extends Entries {
-  readonly leaf: Leaf;
-  entry: number;
-  value: number;
-}
-
 /** Puts the entries of one or more leaves together as values of a column. */
 export interface Assembler {
-  /** The caller fills their entries before it appends. */
+  /** The caller fills them before it appends. */
   readonly inputs: readonly LeafInput[];
   /** Appends one value. If a part of it does not fit, that part is null and the reason is returned. */
   append(builder: ColumnBuilder): string | undefined;
@@ -37,19 +30,19 @@ function mismatch(path: string, stored: string, type: DataType): ParquetMismatch
 
 /** A null or empty value takes up one entry in each leaf below it. */
 function passEntry(inputs: readonly LeafInput[]): void {
-  for (const input of inputs) input.entry++;
+  for (const input of inputs) input.next();
 }
 
 function leafAssembler(leaf: Leaf, type: DataType, path: string): Assembler {
   const storedType = storedTypeOf(leaf.element);
   const convert = conversionOf(storedType, type);
   if (!convert) throw mismatch(path, storedType.kind, type);
-  const input: LeafInput = { leaf, definitions: [], repetitions: [], values: [], entry: 0, value: 0 };
+  const input = new LeafInput(leaf);
   return {
     inputs: [input],
     append(builder) {
-      if (input.definitions[input.entry++] !== leaf.maxDefinition) return appendNull(builder);
-      const stored = input.values[input.value++]!;
+      const stored = input.next();
+      if (stored === undefined) return appendNull(builder);
       const cell = convert(stored);
       builder.append(cell ?? null);
       if (cell !== undefined) return undefined;
@@ -64,7 +57,7 @@ function structAssembler(definition: number, fields: readonly Assembler[]): Asse
   return {
     inputs,
     append(builder) {
-      if (first.definitions[first.entry]! < definition) {
+      if (first.definition < definition) {
         passEntry(inputs);
         return appendNull(builder);
       }
@@ -87,7 +80,7 @@ function listAssembler(node: FileNode & { kind: "list" | "map" }, item: Assemble
     inputs,
     append(builder) {
       const list = builder as ListBuilder;
-      const definition = first.definitions[first.entry]!;
+      const { definition } = first;
       if (definition < node.itemDefinition) {
         passEntry(inputs);
         if (definition < node.definition) list.appendNull();
@@ -98,7 +91,7 @@ function listAssembler(node: FileNode & { kind: "list" | "map" }, item: Assemble
       do {
         const reason = item.append(list.items);
         firstReason ??= reason;
-      } while (first.repetitions[first.entry] === node.repetition);
+      } while (first.repetition === node.repetition);
       list.endValue();
       return firstReason;
     },
@@ -111,7 +104,7 @@ function keyAssembler(node: FileNode, type: DataType, path: string): Assembler {
   return {
     inputs: key.inputs,
     append(builder) {
-      const isNull = input.definitions[input.entry] !== input.leaf.maxDefinition;
+      const isNull = input.definition !== input.leaf.maxDefinition;
       return key.append(builder) ?? (isNull ? `"${path}" is null` : undefined);
     },
   };
