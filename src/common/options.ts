@@ -16,7 +16,7 @@ function editDistance(left: string, right: string): number {
 export function suggest(name: string, choices: readonly string[]): string {
   const distances = choices.map((choice) => editDistance(name.toLowerCase(), choice.toLowerCase()));
   const least = Math.min(...distances);
-  if (least <= Math.max(1, name.length / 3)) return `Did you mean "${choices[distances.indexOf(least)]}"?`;
+  if (least <= Math.ceil(name.length / 3)) return `Did you mean "${choices[distances.indexOf(least)]}"?`;
   return choices.length > 0 ? `Use one of: ${choices.join(", ")}.` : "Remove it.";
 }
 

@@ -1,7 +1,8 @@
 import { codeOf, messageOf, OncewardError } from "../common/errors.js";
 import { StateDamaged } from "../state/key-value.js";
 
-const DISK_CODES = /^(ENOSPC|EDQUOT|EIO|EROFS|EACCES|EPERM|ENOENT|ENOTDIR|EISDIR|EEXIST|EMFILE|LEVEL_IO_ERROR|SQLITE_CANTOPEN)$/;
+const DISK_CODES =
+  /^(ENOSPC|EDQUOT|EIO|EROFS|EACCES|EPERM|ENOENT|ENOTDIR|EISDIR|EEXIST|EMFILE|LEVEL_IO_ERROR|SQLITE_CANTOPEN)$/;
 
 /** Gives failures of the machine a code and a next step. What remains is a bug, and keeps its stack. */
 export function explain(cause: unknown): unknown {

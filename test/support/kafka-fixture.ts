@@ -1,8 +1,8 @@
-import kafkajs from "kafkajs";
 import { afterAll, beforeAll, expect, vi } from "vitest";
 import { kafkaSource } from "../../src/sources/kafka/kafka-source.js";
 import { startKafka } from "./kafka-broker.js";
 import { startLibrdkafka } from "./kafka-producer.js";
+import { createTopic, withAdmin } from "./kafka-topics.js";
 import { openReceiver } from "./receiver-harness.js";
 
 export const eventually = (check) => vi.waitFor(check, { timeout: 90_000, interval: 50 });
@@ -25,28 +25,10 @@ export function useKafka(options) {
     cluster: undefined,
     librdkafka: undefined,
 
-    async admin(use) {
-      const client = new kafkajs.Kafka({
-        brokers: [kafka.cluster.brokers[0]],
-        connectionTimeout: 30_000,
-        logLevel: kafkajs.logLevel.NOTHING,
-      });
-      const admin = client.admin();
-      await admin.connect();
-      return use(admin).finally(() => admin.disconnect());
-    },
+    admin: (use) => withAdmin([kafka.cluster.brokers[0]], use),
 
-    /** `replicas` lists the brokers of each partition, the leader first. */
     async createTopic({ name = `topic-${++topics}`, replicas = [[0]], settings = {} } = {}) {
-      const topic = {
-        topic: name,
-        replicaAssignment: replicas.map((brokers, partition) => ({ partition, replicas: brokers })),
-        configEntries: Object.entries(settings).map(([name, value]) => ({ name, value: String(value) })),
-      };
-      await kafka.admin(async (admin) => {
-        expect(await admin.createTopics({ topics: [topic], waitForLeaders: false, timeout: 60_000 })).toBe(true);
-        await eventually(() => admin.fetchTopicOffsets(name));
-      });
+      await createTopic([kafka.cluster.brokers[0]], name, replicas, settings);
       return name;
     },
 

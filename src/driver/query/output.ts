@@ -18,6 +18,7 @@ export class Output {
   /** As claimed. It says whether the batch that was in doubt had been committed. */
   private marker: Marker | undefined;
   private hasClaimed = false;
+  private hasRecovered = false;
 
   constructor(
     private readonly query: QueryContext,
@@ -46,7 +47,8 @@ export class Output {
     const found = { destination: sink.destination, writer, output, finished, pending, hasClaimed };
     const { claim, replaces, accepted } = decideOutput({ ...found, accept: settings.accept });
     if (accepted) log.warn(`${accepted} Going on, since that was accepted.`);
-    await askSink(() => markers.claim(claim, { replaces, force: accepted !== undefined }));
+    const claiming = askSink(() => markers.claim(claim, { replaces, force: accepted !== undefined }));
+    await claiming.catch((error) => this.passOverLoss(error, claim));
     await owner.check();
     [this.marker, this.generation, this.hasClaimed] = [claim, claim.generation, true];
   }
@@ -73,7 +75,9 @@ export class Output {
         attempt,
       };
       const tables = () => this.tablesOf(stored);
-      await askSink(() => this.writer!.commit({ ...identity, previousBatch, receipt: result.receipt, tables, refuse }));
+      const batch = { ...identity, previousBatch, receipt: result.receipt, tables, refuse };
+      const committing = askSink(() => this.writer!.commit(batch));
+      await committing.catch((error) => this.passOverLoss(error, { ...this.marker!, ...identity }));
     }
 
     const refusals = wasCommitted || refusedRows > 0 ? await batchLog.readRefusals(plan.batch, attempt) : undefined;
@@ -81,8 +85,10 @@ export class Output {
     return refusedRows;
   }
 
+  /** Ends a recovery. */
   async sweep(): Promise<void> {
     const { staging } = this;
+    this.hasRecovered = true;
     if (staging) await askSink(() => staging.sweep());
   }
 
@@ -91,6 +97,16 @@ export class Output {
     this.writer = undefined;
     // Nothing rests on a clean close, and a sink that is down often cannot give one.
     await writer?.close().catch(() => undefined);
+  }
+
+  /** A sink can find more missing than its marker shows, such as a staged file. That too can be accepted at start. */
+  private async passOverLoss(error: unknown, marker: Marker): Promise<void> {
+    const { job, log } = this.query;
+    const markers = this.writer?.markers;
+    const isAccepted = !this.hasRecovered && job.settings.accept.includes("missing-output");
+    if (!markers || !isAccepted || !(error instanceof OncewardError) || error.code !== "OUTPUT_MISSING") throw error;
+    log.warn(`${error.facts} Going on, since that was accepted.`);
+    await askSink(() => markers.claim(marker, { replaces: undefined, force: true }));
   }
 
   /** Rows staged for one kind of sink mean nothing to another. */

@@ -1,0 +1,346 @@
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import path from "node:path";
+import { describe, expect, test } from "vitest";
+import { col, count, defineJob, sum } from "../../src/index.js";
+import { eventually, testEngine } from "../support/engine.js";
+import { memorySink, memorySource } from "../support/memory-connectors.js";
+
+const idsOf = (sink) => sink.rows.map((row) => row.id);
+const remove = (...parts) => rmSync(path.join(...parts), { recursive: true });
+
+function filesUnder(folder, pattern) {
+  const entries = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
+  return entries
+    .map((entry) => path.join(entry.parentPath, entry.name))
+    .filter((file) => pattern.test(file))
+    .sort();
+}
+
+function scene(query = (stream) => stream, writeOptions = {}, source = memorySource()) {
+  const [engine, sink] = [testEngine(), memorySink()];
+  const jobOf = (transform, name = "output") =>
+    defineJob("test", (job) => {
+      transform(job.readStream("input", source).parseJson("id INT")).writeStream(name, sink, writeOptions);
+    });
+  const job = jobOf(query);
+  const run = (ids, options) =>
+    engine.run(
+      job,
+      source,
+      ids.map((id) => [{ id }]),
+      options,
+    );
+  async function runAndKill(ids) {
+    const running = await engine.start(job);
+    for (const id of ids) await source.send([{ id }]).then(running.drained);
+    await running.kill();
+  }
+  return { engine, source, sink, job, jobOf, run, runAndKill };
+}
+
+const summing = () => scene((stream) => stream.groupBy().agg({ id: sum("id") }), { outputMode: "update" });
+
+/** Runs one record as far as the sink's commit, and dies right after it. */
+async function dieAfterCommit({ engine, source, sink, job }, records) {
+  const running = await engine.start(job);
+  sink.after = running.life.kill;
+  await source.send(records);
+  await eventually(() => expect(running.life.isDead).toBe(true));
+  await running.kill();
+  sink.after = () => {};
+}
+
+describe("where a simple version goes wrong", () => {
+  test("a map that answers differently on replay: state and output still agree", async () => {
+    let calls = 0;
+    const query = (stream) =>
+      stream
+        .map(() => ({ id: 10 ** calls++ }))
+        .groupBy()
+        .agg({ id: sum("id") });
+    const stage = scene(query, { outputMode: "update" });
+    await dieAfterCommit(stage, [{}]);
+    await stage.run([0]);
+    expect(idsOf(stage.sink)).toEqual([1n, 11n]);
+  });
+
+  test("changed code, with the sink ahead of the checkpoint: the batch keeps its old outcome", async () => {
+    const total = (stream) => stream.groupBy().agg({ id: sum("id") });
+    const stage = scene(total, { outputMode: "update" });
+    await dieAfterCommit(stage, [{ id: 1 }]);
+    const changed = stage.jobOf((stream) => total(stream.withColumn("id", col("id").times(100))));
+    await stage.engine.run(changed, stage.source, [[{ id: 2 }]]);
+    expect(idsOf(stage.sink)).toEqual([1n, 201n]);
+  });
+
+  test("a frozen writer that wakes after its plan was cleaned up is fenced", async () => {
+    const { engine, source, sink, job } = scene();
+    let thaw;
+    const thawed = new Promise((resolve) => (thaw = resolve));
+    let isFrozen = false;
+    const watch = async ({ operation, path: target }) => {
+      if (operation !== "create" || !target.includes("plans")) return;
+      isFrozen = true;
+      await thawed;
+    };
+    const frozen = await engine.start(job, { watch });
+    await source.send([{ id: 1 }]);
+    await eventually(() => expect(isFrozen).toBe(true));
+
+    // Without its locks and with a copy of its disk, this is another machine on shared storage.
+    const dataDir = path.join(engine.folder, "copy");
+    cpSync(engine.data, dataDir, { recursive: true });
+    remove(engine.checkpoint, "shard-0.lock");
+    await engine.catchUp(job, { dataDir });
+    expect(filesUnder(engine.checkpoint, /plans/)).toEqual([]);
+
+    thaw();
+    await expect(frozen.ended).rejects.toMatchObject({ code: "FENCED" });
+    await engine.run(job, source, [[{ id: 2 }]], { dataDir });
+    expect(idsOf(sink)).toEqual([1, 2]);
+  });
+
+  test("the WAL is trimmed and Level is lost: a note is still known, until it expires", async () => {
+    const { engine, source, job } = scene();
+    const note = (key, lifeMs) => ({ notes: [{ key, value: "hash", expiresAtMs: Date.now() + lifeMs }] });
+    let running = await engine.start(job, { maxWalSize: "64 KB" });
+    await source.send([{ id: 1, padding: "x".repeat(20_000) }], note("short", 3_600_000));
+    await source.send([{ id: 2, padding: "x".repeat(20_000) }], note("long", 86_400_000));
+    await running.drained().then(running.stop);
+    expect(filesUnder(engine.data, /\.wal$/).map((file) => readFileSync(file).includes("hash"))).toEqual([false]);
+    remove(engine.data, "level");
+
+    running = await engine.start(job);
+    expect(["short", "long", "other"].map(source.context.recall)).toEqual(["hash", "hash", undefined]);
+    engine.clockOffsetMs = 2 * 3_600_000;
+    expect(["short", "long"].map(source.context.recall)).toEqual([undefined, "hash"]);
+    await source.send([{ id: 3 }], note("new", 86_400_000));
+    await running.drained().then(running.stop);
+    const stored = filesUnder(engine.checkpoint, /state/).map((file) => readFileSync(file, "latin1"));
+    expect(["short", "long"].map((key) => stored.join().includes(key))).toEqual([false, true]);
+  });
+
+  test("an empty disk does not restart the WAL's numbering, and a replayable source resumes", async () => {
+    const { engine, source, sink, job } = scene(undefined, {}, memorySource("replayable"));
+    const running = await engine.start(job);
+    await source.send([{ id: 1 }], { position: { next: 1, gone: 1 } });
+    await source.send([{ id: 2 }], { position: { next: 2, gone: null } });
+    await running.drained().then(running.stop);
+    expect(source.committed).toEqual({ next: 2 });
+    remove(engine.data);
+
+    await engine.run(job, source, [[{ id: 3 }]]);
+    expect(source.context.position).toEqual({ next: 2 });
+    expect(idsOf(sink)).toEqual([1, 2, 3]);
+  });
+
+  test("a plan holds its WAL's incarnation, its positions and its counts by partition", async () => {
+    const { engine, source, job } = scene();
+    const running = await engine.start(job);
+    await source.send([{ id: 1 }, { id: 2 }], { partition: "topic/3", position: { "topic/3": 42 } });
+    await running.drained();
+    const plan = JSON.parse(readFileSync(filesUnder(engine.checkpoint, /plans/)[0], "utf8").split("\n")[1]);
+    expect(plan.inputs).toMatchObject([{ position: { "topic/3": 42 }, recordsByPartition: { "topic/3": 2 } }]);
+    expect(readFileSync(filesUnder(engine.data, /\.wal$/)[0], "latin1")).toContain(plan.inputs[0].incarnation);
+  });
+
+  test("the sink commits the good rows and the process dies: the refused ones are kept", async () => {
+    const stage = scene();
+    stage.sink.refuses = (row) => row.id === 2 && "no twos";
+    await dieAfterCommit(stage, [{ id: 1 }, { id: 2, note: "raw" }]);
+    expect(await stage.engine.deadLetters()).toEqual([]);
+
+    await stage.engine.catchUp(stage.job);
+    expect(idsOf(stage.sink)).toEqual([1]);
+    expect(await stage.engine.deadLetters()).toMatchObject([
+      { cause: "sink", reason: "no twos", value: '{"id":2,"note":"raw"}', row: '{"id":2}' },
+    ]);
+  });
+
+  test("refusals of a commit that failed do not count", async () => {
+    const { engine, sink, run } = scene();
+    sink.refuses = () => "not now";
+    sink.afterRefusals = () => {
+      [sink.refuses, sink.afterRefusals] = [() => undefined, undefined];
+      throw new Error("connection lost");
+    };
+    await run([1]);
+    expect(idsOf(sink)).toEqual([1]);
+    expect(await engine.deadLetters()).toEqual([]);
+  });
+
+  test("damage to the WAL's last frame is no torn tail once a batch has planned it", async () => {
+    const { engine, job, runAndKill } = scene();
+    await runAndKill([1]);
+    const [segment] = filesUnder(engine.data, /\.wal$/);
+    writeFileSync(segment, readFileSync(segment).subarray(0, -1));
+    await expect(engine.start(job)).rejects.toMatchObject({
+      code: "WAL_DAMAGED",
+      message: expect.stringContaining(segment),
+    });
+  });
+});
+
+describe("working state", () => {
+  const rebuilds = (engine) => engine.events.filter((event) => event.cause === "state-rebuild").length;
+
+  test("is used as it is after a kill, and brought up to date when it is behind", async () => {
+    const stage = summing();
+    await stage.runAndKill([1, 2]);
+    await dieAfterCommit(stage, [{ id: 4 }]);
+    await stage.run([8]);
+    expect(idsOf(stage.sink)).toEqual([1n, 3n, 7n, 15n]);
+    expect(rebuilds(stage.engine)).toBe(0);
+  });
+
+  test.each([
+    ["missing", (level) => remove(level)],
+    ["unreadable", (level) => filesUnder(level, /MANIFEST/).forEach((file) => writeFileSync(file, "rubbish"))],
+    ["older than the checkpoint", (level, old) => (remove(level), cpSync(old, level, { recursive: true }))],
+  ])("is rebuilt when it is %s", async (_, harm) => {
+    const { engine, sink, run, runAndKill } = summing();
+    const [level, old] = [path.join(engine.data, "level"), path.join(engine.folder, "old")];
+    await run([1]);
+    cpSync(level, old, { recursive: true });
+    await run([2]);
+    await runAndKill([4]);
+    harm(level, old);
+    await run([8]);
+    expect(idsOf(sink)).toEqual([1n, 3n, 7n, 15n]);
+    expect(rebuilds(engine)).toBe(1);
+  });
+
+  test("is rebuilt when a value in it turns out to be damaged", async () => {
+    const { engine, sink, run } = summing();
+    await run([1]);
+    const { Level } = await import("level");
+    const folder = path.dirname(filesUnder(engine.data, /CURRENT/)[0]);
+    const level = new Level(folder, { keyEncoding: "buffer", valueEncoding: "buffer" });
+    const [[key, value]] = await level.iterator({ limit: 1 }).all();
+    value[value.length - 12] ^= 0x10;
+    await level.put(key, value).then(() => level.close());
+    await run([2]);
+    expect(idsOf(sink)).toEqual([1n, 3n]);
+    expect(rebuilds(engine)).toBe(1);
+  });
+});
+
+describe("identity", () => {
+  const refuses = (starting, code, text) =>
+    expect(starting).rejects.toMatchObject({ code, message: expect.stringContaining(text) });
+
+  test("a second process on the same checkpoint, or the same data folder, is refused", async () => {
+    const { engine, job } = scene();
+    await engine.start(job);
+    await refuses(engine.start(job, { dataDir: `${engine.data}2` }), "ALREADY_RUNNING", engine.checkpoint);
+    await refuses(engine.start(job, { checkpointLocation: `${engine.data}3` }), "ALREADY_RUNNING", engine.data);
+  });
+
+  test("a new checkpoint against used output", async () => {
+    const { engine, sink, run } = scene();
+    await run([1]);
+    for (const folder of [engine.checkpoint, engine.data]) remove(folder);
+    await refuses(run([2]), "OUTPUT_USED", "--accept used-output");
+    await run([2], { accept: ["used-output"] });
+    await run([3]);
+    expect(idsOf(sink)).toEqual([1, 2, 3]);
+  });
+
+  test("a new checkpoint against a used WAL", async () => {
+    const { engine, run } = scene();
+    await run([1]);
+    remove(engine.checkpoint);
+    await refuses(run([2]), "WAL_MISMATCH", "another checkpoint");
+  });
+
+  test.each([
+    ["new", () => ({})],
+    ["restored", (backup) => backup],
+  ])("an old checkpoint against %s output", async (_, markersFrom) => {
+    const { sink, run } = scene();
+    await run([1]);
+    const backup = { ...sink.markers };
+    await run([2]);
+    sink.markers = markersFrom(backup);
+    await refuses(run([3]), "OUTPUT_MISSING", "--accept missing-output");
+    await run([3], { accept: ["missing-output"] });
+    await run([4]);
+    expect(idsOf(sink)).toEqual([1, 2, 3, 4]);
+  });
+
+  test("a checkpoint restored from a backup, behind its output, writes under a new generation", async () => {
+    const { engine, sink, run } = scene();
+    const backup = `${engine.folder}/backup`;
+    await run([1]);
+    cpSync(engine.checkpoint, backup, { recursive: true });
+    await run([2]);
+    remove(engine.checkpoint);
+    cpSync(backup, engine.checkpoint, { recursive: true });
+    await refuses(run([]), "OUTPUT_USED", "old copy");
+    await run([3], { accept: ["used-output"] });
+    await run([4]);
+    expect(idsOf(sink)).toEqual([1, 2, 2, 3, 4]);
+    expect(sink.commits.map((commit) => commit.generation)).toEqual([1, 1, 2, 2, 2].slice(0, sink.commits.length));
+  });
+
+  test("a lost WAL of acknowledged records", async () => {
+    const { engine, sink, run, runAndKill } = scene();
+    await runAndKill([1]);
+    remove(engine.data);
+    await refuses(run([2]), "INPUT_LOST", "--accept lost-input");
+    await run([2], { accept: ["lost-input"] });
+    expect(idsOf(sink)).toEqual([1, 2]);
+  });
+
+  test("a changed aggregate, a renamed query and another job are named", async () => {
+    const { engine, run, jobOf, source, sink } = summing();
+    await run([1]);
+    const counting = (stream) => stream.groupBy().agg({ id: count() });
+    await refuses(engine.start(jobOf(counting)), "JOB_CHANGED", "sum(id INT)");
+    await refuses(engine.start(jobOf(counting, "renamed")), "JOB_CHANGED", "--accept removed-query");
+    const other = defineJob("other", (job) => job.readStream("input", source).writeStream("output", sink));
+    await refuses(engine.start(other), "JOB_CHANGED", 'belongs to job "test"');
+
+    await engine.run(jobOf(counting, "renamed"), source, [[{ id: 7 }]], { accept: ["removed-query"] });
+    expect(idsOf(sink)).toEqual([1n, 1n]);
+    expect(readdirSync(path.join(engine.data, "level/shard-0"))).toEqual([expect.stringMatching(/^renamed/)]);
+  });
+});
+
+describe("stored files", () => {
+  const KINDS = [/checkpoints/, /plans.*3$/, /results.*2$/, /state/];
+
+  async function harmed(pattern, harm) {
+    const { engine, job, run, runAndKill } = summing();
+    await run([1]);
+    await runAndKill([2, 4]);
+    remove(engine.data, "level");
+    const [file] = filesUnder(path.join(engine.checkpoint, "shard-0"), pattern);
+    harm(file, readFileSync(file));
+    return { file, error: await engine.start(job).catch((error) => error) };
+  }
+
+  test.each(KINDS)("a flipped bit in %s stops the job and names the file", async (pattern) => {
+    const { file, error } = await harmed(pattern, (target, bytes) => {
+      bytes[bytes.length - 3] ^= 1;
+      writeFileSync(target, bytes);
+    });
+    expect(error).toMatchObject({ code: "FILE_DAMAGED", message: expect.stringContaining(file) });
+  });
+
+  test.each(KINDS)("a newer format of %s is refused by name", async (pattern) => {
+    const newer = (target, bytes) => writeFileSync(target, bytes.toString("latin1").replace(" 1 ", " 2 "), "latin1");
+    const { file, error } = await harmed(pattern, newer);
+    expect(error).toMatchObject({ code: "FORMAT_TOO_NEW", message: expect.stringContaining(file) });
+  });
+
+  test.each(KINDS)("a missing file of %s stops the job", async (pattern) => {
+    const { error } = await harmed(pattern, (target) => remove(target));
+    expect(error.code).toMatch(/CHECKPOINT_INCONSISTENT|FILE_DAMAGED/);
+  });
+
+  test("a missing last result is noticed, because the sink is ahead", async () => {
+    const { error } = await harmed(/results.*3$/, (target) => remove(target));
+    expect(error.code).toBe("OUTPUT_USED");
+  });
+});

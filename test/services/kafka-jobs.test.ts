@@ -1,0 +1,54 @@
+import { writeFileSync } from "node:fs";
+import { expect, onTestFinished, test } from "vitest";
+import { duckdb } from "../support/duckdb.js";
+import { eventually, useKafka } from "../support/kafka-fixture.js";
+import { onOneBroker } from "../support/kafka-topics.js";
+import { hasPublicData, scratchFolder } from "../support/scratch.js";
+import { expectTaxiOutputs, taxiJson } from "../support/taxi.js";
+import { deadLettersOf, onceward, ROOT } from "../support/worker-process.js";
+
+const kafka = useKafka();
+
+test.skipIf(!hasPublicData)("the example job takes the 2016 sample, and running again adds nothing", async () => {
+  await kafka.createTopic({ name: "tripdata", replicas: onOneBroker(8) });
+  const records = (await taxiJson()).map((value, index) => ({ value, partition: index % 8 }));
+  await kafka.send("tripdata", records);
+
+  const options = { cwd: scratchFolder(), env: { KAFKA_BROKER: kafka.cluster.brokers[0], WATERMARK: "32 days" } };
+  const command = ["run", `${ROOT}/examples/kafka-taxi.ts`];
+  const worker = onceward(command, options);
+  onTestFinished(worker.dispose);
+  await worker.logged((line) => line.query === "archive" && line.rowsOut > 0);
+  await eventually(() => expectTaxiOutputs(options.cwd));
+  await worker.stop();
+  const [group] = await kafka.admin((admin) => admin.fetchOffsets({ groupId: "onceward-taxi-trips" }));
+  expect(group.partitions.map((partition) => partition.offset)).toEqual(Array(8).fill("625"));
+
+  await onceward([...command, "--available-now"], options).succeeded();
+  await expectTaxiOutputs(options.cwd);
+});
+
+test("a batch read ends at its offsets, keeps Kafka's columns, and names a dead letter's offset", async () => {
+  const topic = await kafka.createTopic();
+  await kafka.send(topic, ['{"id":0}', "not json", { value: null }, '{"id":3}', '{"id":4}']);
+  const cwd = scratchFolder();
+  const source = { brokers: kafka.cluster.brokers, topic, endingOffsets: { [topic]: { 0: 4 } } };
+  writeFileSync(
+    `${cwd}/job.mjs`,
+    `import { defineJob, sinks, sources } from "onceward";
+    export default defineJob("batch", (job) => {
+      const records = job.read("records", sources.kafka(${JSON.stringify(source)}));
+      records.parseJson("id INT", { keep: ["offset"] }).write("copy", sinks.files({ path: "out", format: "parquet" }));
+    });`,
+  );
+  await onceward(["run", "job.mjs"], { cwd }).succeeded();
+  expect(await duckdb(`FROM '${cwd}/out/*.parquet'`)).toEqual([
+    { id: 0, offset: "0" },
+    { id: 3, offset: "3" },
+  ]);
+  const letters = await deadLettersOf("job.mjs", { cwd });
+  expect(letters.map(({ position, value }) => [Number(position.offset), value])).toEqual([
+    [1, "not json"],
+    [2, ""],
+  ]);
+});
