@@ -2,6 +2,8 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
+    // Much of the time goes to waiting for disks and processes.
+    maxWorkers: 3,
     projects: [
       {
         test: { name: "local", include: ["test/**/*.test.ts"], exclude: ["test/services/**"], testTimeout: 60_000 },

@@ -48,7 +48,7 @@ export interface ParseJsonOptions<Columns, Kept> {
 export interface WatermarkOptions {
   /** A partition that is caught up and this long without a row stops holding the watermark. The default is 1 minute. */
   readonly idleTimeout?: Duration;
-  /** A row further ahead of the clock than this is a dead letter. The default is 1 day. */
+  /** A row further ahead of the clock than this is a dead letter. The default is 1 hour. */
   readonly maxFutureSkew?: Duration;
 }
 
@@ -133,7 +133,7 @@ export class Stream<Columns = Shape> {
         column,
         delayMs: toMilliseconds(delay, "withWatermark: the delay"),
         idleTimeoutMs: toMilliseconds(options.idleTimeout ?? "1 minute", "withWatermark: idleTimeout"),
-        maxFutureSkewMs: toMilliseconds(options.maxFutureSkew ?? "1 day", "withWatermark: maxFutureSkew"),
+        maxFutureSkewMs: toMilliseconds(options.maxFutureSkew ?? "1 hour", "withWatermark: maxFutureSkew"),
       }),
     );
   }

@@ -3,6 +3,7 @@ import { listNumbers, type Ownership } from "./ownership.js";
 import {
   type BatchPlan,
   type BatchResult,
+  deadLettersFormat,
   type Part,
   partFormat,
   type PartKind,
@@ -20,15 +21,17 @@ export interface StoredResult {
   readonly body: Buffer;
 }
 
-/** One query's plans, results and staged parts since the last checkpoint. */
+/** One query's plans, results and staged parts since the last checkpoint, and its dead letters. */
 export class BatchLog {
   private readonly folder: string;
+  private readonly deadLettersFolder: string;
 
   constructor(
     private readonly owner: Ownership,
     query: { name: string; id: string },
   ) {
     this.folder = owner.key("queries", queryFolder(query));
+    this.deadLettersFolder = owner.key("dead-letters", queryFolder(query));
   }
 
   get location(): string {
@@ -74,20 +77,36 @@ export class BatchLog {
     }
   }
 
+  async *readBytes(stored: StoredResult, kind: PartKind): AsyncGenerator<Buffer> {
+    for await (const { bytes } of this.readParts(stored, kind)) yield bytes;
+  }
+
   /** The state changes of the batches after one, through another, in order. */
   async *stateChanges(afterBatch: number, throughBatch: number): AsyncGenerator<Buffer> {
     for (let batch = afterBatch + 1; batch <= throughBatch; batch++) {
-      for await (const { bytes } of this.readParts(await this.readResult(batch), "state")) yield bytes;
+      yield* this.readBytes(await this.readResult(batch), "state");
     }
   }
 
-  async writeRefusals(batch: number, commitAttempt: string, deadLetters: Buffer): Promise<void> {
-    await this.stage(batch, `${commitAttempt}.refused`, "dead-letters", deadLetters);
+  /** Stages the dead letters of the rows that one commit refused, in pieces. */
+  async writeRefusals(batch: number, commitAttempt: string, pieces: AsyncIterable<Buffer>): Promise<void> {
+    let index = 0;
+    for await (const bytes of pieces) {
+      await this.stage(batch, `${commitAttempt}.refused.${numberedName(index++)}`, "dead-letters", bytes);
+    }
   }
 
-  async readRefusals(batch: number, commitAttempt: string): Promise<Buffer | undefined> {
-    const file = stagedName(batch, `${commitAttempt}.refused`);
-    return (await this.owner.store.stat(`${this.folder}/staged/${file}`)) && this.readStaged(file);
+  async *readRefusals(batch: number, commitAttempt: string): AsyncGenerator<Buffer> {
+    const prefix = stagedName(batch, `${commitAttempt}.refused.`);
+    for (const { name } of await this.owner.store.list(`${this.folder}/staged`)) {
+      if (name.startsWith(prefix)) yield await this.readStaged(name);
+    }
+  }
+
+  /** The name follows from the batch, so publishing again changes nothing. */
+  publishDeadLetters(batch: number, kind: "rejected" | "refused", index: number, bytes: Buffer): Promise<void> {
+    const key = `${this.deadLettersFolder}/${numberedName(batch)}.${kind === "refused" ? "sink." : ""}${numberedName(index)}`;
+    return this.owner.store.put(key, deadLettersFormat.encode({ batch }, [bytes]));
   }
 
   /** Deletes what a durable checkpoint covers, with whatever dead attempts at those batches staged. */
@@ -109,6 +128,7 @@ export class BatchLog {
   }
 
   async adopt(): Promise<void> {
+    await this.owner.store.adopt(this.deadLettersFolder);
     for (const kind of ["plans", "staged", "results"]) await this.owner.store.adopt(`${this.folder}/${kind}`);
   }
 

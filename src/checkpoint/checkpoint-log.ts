@@ -12,7 +12,7 @@ export class CheckpointLog {
   async readLatest(): Promise<Checkpoint | undefined> {
     const { store } = this.owner;
     const folder = this.owner.key("checkpoints");
-    await store.adopt(folder);
+    for (const name of ["epochs", "state", "checkpoints"]) await store.adopt(this.owner.key(name));
     this.numbers = await listNumbers(store, folder);
     const latest = this.numbers.at(-1);
     if (latest !== undefined) return (await checkpointFormat.read(store, this.keyOf(latest))).header;

@@ -1,8 +1,6 @@
 import type { JsonObject } from "../common/json.js";
 import type { Store } from "../storage/store.js";
-import { numberedName, StoredFormat } from "../storage/stored-format.js";
-import type { Ownership } from "./ownership.js";
-import { queryFolder } from "./records.js";
+import { deadLettersFormat } from "./records.js";
 
 /** A record that a query could not use. */
 export interface DeadLetter {
@@ -21,9 +19,6 @@ export interface DeadLetter {
   readonly row?: string;
 }
 
-/** The body is one dead letter a line. */
-const deadLettersFormat = new StoredFormat<{ batch: number }>("dead-letters", 1);
-
 export function encodeDeadLetters(letters: readonly DeadLetter[]): Buffer {
   return Buffer.from(letters.map((letter) => `${JSON.stringify(letter)}\n`).join(""));
 }
@@ -31,19 +26,6 @@ export function encodeDeadLetters(letters: readonly DeadLetter[]): Buffer {
 export function decodeDeadLetters(bytes: Buffer): DeadLetter[] {
   const lines = bytes.toString().split("\n").slice(0, -1);
   return lines.map((line) => JSON.parse(line) as DeadLetter);
-}
-
-/** The name follows from the batch, so publishing again changes nothing. */
-export function publishDeadLetters(
-  owner: Ownership,
-  query: { name: string; id: string },
-  batch: number,
-  part: number | "refused",
-  bytes: Buffer,
-): Promise<void> {
-  const name = `${numberedName(batch)}.${part === "refused" ? part : numberedName(part)}`;
-  const key = owner.key("dead-letters", queryFolder(query), name);
-  return owner.store.put(key, deadLettersFormat.encode({ batch }, [bytes]));
 }
 
 /** By shard, query and batch. It only reads, so it is safe beside a running job. */

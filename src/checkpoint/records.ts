@@ -37,6 +37,13 @@ export interface BatchPlan {
   readonly isFinal: boolean;
 }
 
+export interface PartitionTimes {
+  /** Null before its first. */
+  readonly latestEventMs: number | null;
+  /** The time of the last batch that found an event time in it, or else of the first that knew of it. */
+  readonly quietSinceMs: number;
+}
+
 /** Where a query stands after a batch. */
 export interface Progress {
   readonly generation: number;
@@ -44,8 +51,7 @@ export interface Progress {
   /** The last frame read, by source. */
   readonly sequences: Readonly<Record<string, number>>;
   readonly watermarkMs: number | null;
-  /** The latest event time of each known partition, or null before its first. */
-  readonly eventTimesMs: Readonly<Record<string, number | null>>;
+  readonly partitions: Readonly<Record<string, PartitionTimes>>;
   /** Names the exact state. Null until there is any. */
   readonly stateStamp: string | null;
   readonly stateSize: StateSize;
@@ -129,6 +135,8 @@ export const planFormat = new StoredFormat<BatchPlan>("plan", 1);
 export const resultFormat = new StoredFormat<BatchResult>("result", 1);
 export const partFormat = new StoredFormat<{ kind: PartKind }>("part", 1);
 export const stateFormat = new StoredFormat<null>("state", 1);
+/** The body is one dead letter a line. */
+export const deadLettersFormat = new StoredFormat<{ batch: number }>("dead-letters", 1);
 export const checkpointFormat = new StoredFormat<Checkpoint>("checkpoint", 1);
 
 export const shardFolder = (shard: number) => `shard-${shard}`;

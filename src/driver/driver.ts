@@ -98,7 +98,8 @@ export class Driver {
     }
     for (const [index, saved] of queries.entries()) {
       const feed = this.feeds.find((candidate) => candidate.spec.name === sourceOf(saved.dag).source)!;
-      const runner = new QueryRunner(queryContext(job, spec.queries[index]!, saved.id, feed, spec.functions), saved);
+      const ids = { id: saved.id, jobQueryIds: queries.map((query) => query.id) };
+      const runner = new QueryRunner(queryContext(job, spec.queries[index]!, ids, feed, spec.functions), saved);
       this.runners.push(runner);
       this.closers.push(() => runner.close());
     }

@@ -9,7 +9,7 @@ export interface Rows {
   readonly origins: Int32Array | null;
 }
 
-export const CAUSES = ["decode", "expression", "function", "event-time", "late", "sink"] as const;
+export const CAUSES = ["decode", "expression", "function", "event-time", "late", "sink", "lost"] as const;
 
 /** Why a record became a dead letter. */
 export type Cause = (typeof CAUSES)[number];

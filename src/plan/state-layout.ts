@@ -1,7 +1,7 @@
 import { findField, typeName } from "../columns/types.js";
 import { expressionText } from "./expression.js";
 import type { OutputMode } from "./output-mode.js";
-import { findNode, type PlanNode } from "./plan-node.js";
+import { findNode, hasWatermarkedWindow, type PlanNode } from "./plan-node.js";
 
 /** Says in words what a query's state means. A query can continue from stored state only while this is unchanged. */
 export function stateLayout(plan: PlanNode, outputMode: OutputMode): string {
@@ -14,5 +14,6 @@ export function stateLayout(plan: PlanNode, outputMode: OutputMode): string {
   const calls = node.calls.map(({ function: name, argument }) =>
     argument ? `${name}(${expressionText(argument)} ${typeName(argument.type)})` : `${name}()`,
   );
-  return `${calls.join(", ")} by (${keys.join(", ")}) in ${outputMode} mode`;
+  const closing = outputMode !== "complete" && hasWatermarkedWindow(node) ? ", closed by a watermark" : "";
+  return `${calls.join(", ")} by (${keys.join(", ")}) in ${outputMode} mode${closing}`;
 }

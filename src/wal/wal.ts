@@ -73,6 +73,7 @@ export class Wal<Meta> {
   private waiting: Waiting<Meta>[] = [];
   private unsyncedBytes = 0;
   private flushing: Promise<void> | undefined;
+  private startingSegment: Promise<unknown> | undefined;
   private failure: Error | undefined;
 
   private constructor(
@@ -114,7 +115,10 @@ export class Wal<Meta> {
       await file.close();
       throw error;
     }
-    return new Wal(expected.incarnation, options, store, file, contents);
+    const wal = new Wal(expected.incarnation, options, store, file, contents);
+    // The last segment may be full already.
+    await (wal.flushing = wal.flush());
+    return wal;
   }
 
   /** On disk or on its way there. */
@@ -163,11 +167,8 @@ export class Wal<Meta> {
   /** Forgets the frames that a durable checkpoint covers, and deletes the segments that hold no others. */
   async trim(coveredSequence: number): Promise<void> {
     this.entries = this.entries.slice(this.entries.length - (this.headSequence - coveredSequence));
-    const { segmentBytes } = this.options;
-    if (coveredSequence === this.headSequence && !this.flushing && this.segments.at(-1)!.sizeBytes >= segmentBytes) {
-      // One huge frame could otherwise keep the log at its cap, with no append left to start the next segment.
-      await (this.flushing = this.flush());
-    }
+    // A full segment can go only once the next is there. Otherwise one huge frame could keep the log at its cap.
+    await this.startingSegment;
     while (this.segments.length > 1 && this.segments[1]!.firstSequence <= coveredSequence + 1) {
       await this.store.remove([this.segments.shift()!.name]);
     }
@@ -187,7 +188,11 @@ export class Wal<Meta> {
       for (;;) {
         const active = this.segments.at(-1)!;
         const hasFrames = active.firstSequence <= this.headSequence;
-        if (hasFrames && active.sizeBytes >= this.options.segmentBytes) await this.startSegment();
+        if (hasFrames && active.sizeBytes >= this.options.segmentBytes) {
+          const starting = this.startSegment();
+          this.startingSegment = starting.catch(() => undefined);
+          await starting;
+        }
         if (this.waiting.length === 0) return;
         [group, this.waiting] = [this.waiting, []];
         await this.writeGroup(group);
@@ -201,6 +206,8 @@ export class Wal<Meta> {
         "Check the disk and its free space, then start the job again.",
         { cause },
       );
+      // Unsynced frames would still be readable at the next start, whose sync could succeed without saving them.
+      await this.file.truncate(this.segments.at(-1)!.sizeBytes).catch(() => undefined);
       for (const { reject } of [...group, ...this.waiting.splice(0)]) reject(this.failure);
     } finally {
       this.flushing = undefined;

@@ -1,7 +1,7 @@
 import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { describe, expect, test } from "vitest";
-import { col, count, defineJob, sum } from "../../src/index.js";
+import { col, count, defineJob, sum, window } from "../../src/index.js";
 import { eventually, testEngine } from "../support/engine.js";
 import { memorySink, memorySource } from "../support/memory-connectors.js";
 
@@ -157,6 +157,17 @@ describe("where a simple version goes wrong", () => {
     ]);
   });
 
+  test("refusals are kept in pieces, one for each task", async () => {
+    const { engine, source, sink, job } = scene(undefined, { trigger: "520 weeks" });
+    sink.refuses = (row) => row.id !== 2 && "unwanted";
+    const running = await engine.start(job);
+    for (const id of [1, 2, 3]) await source.send([{ id }]);
+    await running.stop();
+    await engine.catchUp(job, { overrides: { taskBytes: 1 } });
+    expect((await engine.deadLetters()).map((letter) => letter.value)).toEqual(['{"id":1}', '{"id":3}']);
+    expect(filesUnder(engine.checkpoint, /dead-letters/)).toHaveLength(2);
+  });
+
   test("refusals of a commit that failed do not count", async () => {
     const { engine, sink, run } = scene();
     sink.refuses = () => "not now";
@@ -280,7 +291,7 @@ describe("identity", () => {
     await run([3], { accept: ["used-output"] });
     await run([4]);
     expect(idsOf(sink)).toEqual([1, 2, 2, 3, 4]);
-    expect(sink.commits.map((commit) => commit.generation)).toEqual([1, 1, 2, 2, 2].slice(0, sink.commits.length));
+    expect(new Set(sink.commits.slice(2).map((commit) => commit.generation))).toEqual(new Set([2]));
   });
 
   test("a lost WAL of acknowledged records", async () => {
@@ -292,6 +303,44 @@ describe("identity", () => {
     expect(idsOf(sink)).toEqual([1, 2]);
   });
 
+  test("a kill while a lost WAL is being replaced", async () => {
+    const { engine, job, sink, run, runAndKill } = scene();
+    await runAndKill([1, 2]);
+    remove(engine.data);
+    const watch = ({ operation, path: file, life }) =>
+      operation === "link" && file.includes("checkpoints") && life.kill();
+    await expect(engine.start(job, { accept: ["lost-input"], watch })).rejects.toThrow("killed");
+    await run([3], { accept: ["lost-input"] });
+    expect(idsOf(sink)).toEqual([1, 2, 3]);
+  });
+
+  test("a claim whose reply is lost is not taken for another run's", async () => {
+    const { engine, job, source, sink, run } = scene();
+    const running = await engine.start(job);
+    sink.before = () => Promise.reject(new Error("down"));
+    await source.send([{ id: 1 }]);
+    await eventually(() => expect(running.status().queries[0].isSinkUp).toBe(false));
+    await running.kill();
+
+    sink.before = () => {};
+    sink.afterClaim = () => {
+      sink.afterClaim = undefined;
+      throw new Error("connection lost");
+    };
+    await run([2]);
+    expect(idsOf(sink)).toEqual([1, 2]);
+  });
+
+  test("windows that a watermark has closed cannot go on without it", async () => {
+    const hourly = (stream) => stream.groupBy(window("at", "1 hour")).agg({ id: count() });
+    const timed = (stream) => stream.withColumn("at", col("id").cast("TIMESTAMP"));
+    const { engine, run, jobOf } = scene((stream) => hourly(timed(stream).withWatermark("at", 0)), {
+      outputMode: "update",
+    });
+    await run([1]);
+    await refuses(engine.start(jobOf((stream) => hourly(timed(stream)))), "JOB_CHANGED", "closed by a watermark");
+  });
+
   test("a changed aggregate, a renamed query and another job are named", async () => {
     const { engine, run, jobOf, source, sink } = summing();
     await run([1]);
@@ -301,7 +350,12 @@ describe("identity", () => {
     const other = defineJob("other", (job) => job.readStream("input", source).writeStream("output", sink));
     await refuses(engine.start(other), "JOB_CHANGED", 'belongs to job "test"');
 
-    await engine.run(jobOf(counting, "renamed"), source, [[{ id: 7 }]], { accept: ["removed-query"] });
+    await refuses(
+      engine.start(jobOf(counting, "renamed"), { accept: ["removed-query"] }),
+      "OUTPUT_USED",
+      "no longer has",
+    );
+    await engine.run(jobOf(counting, "renamed"), source, [[{ id: 7 }]], { accept: ["used-output"] });
     expect(idsOf(sink)).toEqual([1n, 1n]);
     expect(readdirSync(path.join(engine.data, "level/shard-0"))).toEqual([expect.stringMatching(/^renamed/)]);
   });

@@ -134,6 +134,33 @@ test("a busy partition whose rows are all filtered out falls idle too", async ()
   expect(scene.watermark()).toBe("10:40");
 });
 
+test("a run that ends passes over unused partitions, and waits out the time-out of the others", async () => {
+  const scene = await hourly();
+  scene.source.context.reportLag({ slow: 0, fast: 0, unused: 0 });
+  await scene.send([at("09:15:00"), at("10:15:00")], "slow");
+  await scene.send([at("14:00:00")], "fast");
+  await scene.running.stop();
+  await scene.engine.catchUp(scene.job);
+  expect(scene.written()).toEqual(["09:00-10:00 1"]);
+
+  scene.engine.clockOffsetMs = 2 * 3_600_000;
+  await scene.engine.catchUp(scene.job);
+  expect(scene.written()).toEqual(["09:00-10:00 1", "10:00-11:00 1"]);
+});
+
+test("a clock that is set back does not put logged rows in the future", async () => {
+  const scene = await hourly({ outputMode: "update" });
+  await scene.running.stop();
+  const watch = ({ operation, path, life }) => operation === "create" && path.includes("plans") && life.kill();
+  const running = await scene.engine.start(scene.job, { watch });
+  await scene.source.send([{ at: new Date() }]);
+  await running.ended.catch(() => {});
+
+  scene.engine.clockOffsetMs = -5 * 86_400_000;
+  await scene.engine.catchUp(scene.job);
+  expect(scene.written()).toHaveLength(1);
+});
+
 test("windows before 1970 line up too", async () => {
   const scene = await hourly();
   await scene.send([{ at: "1969-12-31 23:59:59.9995" }, { at: "1500-01-01 05:59:59.999999" }, at("10:10:00")]);

@@ -74,6 +74,7 @@ export function memorySink() {
           async claim(marker, options) {
             checkClaim(stored(), marker, options, sink.destination);
             sink.markers[writer.queryId] = marker;
+            await sink.afterClaim?.();
           },
         },
         async commit(batch) {

@@ -23,7 +23,8 @@ export function mortalDisk(watch = () => {}) {
         name,
         async (...inputs) => {
           await guard(alias ?? name, pathOf(inputs, name));
-          return target[name](...inputs);
+          // No kill can tell whether a sync was made, and real ones would take most of the time.
+          return name.startsWith("sync") ? undefined : target[name](...inputs);
         },
       ]),
     );

@@ -77,6 +77,7 @@ test("a failed sync is never tried again", async () => {
   for (const text of ["a", "b"]) await expect(append(wal, text)).rejects.toMatchObject({ code: "DISK_FAILED" });
   await wal.close();
   expect(syncs).toBe(2);
+  expect(await readAndClose(await open())).toEqual([]);
 });
 
 test("a tail torn at any byte is trimmed, kept and reported, and the log goes on", async () => {
@@ -145,6 +146,15 @@ test("trimming deletes only segments that are wholly covered", async () => {
   expect(files().map((file) => parseInt(path.basename(file)))).toEqual([2, 4, 5]);
   expect(await readAndClose(wal, 3)).toEqual(["three", "four"]);
   expect(await readAndClose(await open({ coveredSequence: 2 }), 3)).toEqual(["three", "four"]);
+});
+
+test("a trim that comes while the next segment is being started still frees the full one", async () => {
+  const { open, files } = await logOf([], 200);
+  const wal = await open();
+  await append(wal, "x".repeat(300));
+  await wal.trim(1);
+  expect(files().map((file) => parseInt(path.basename(file)))).toEqual([2]);
+  await wal.close();
 });
 
 test("a segment of a newer format, or of another log, is refused", async () => {

@@ -38,6 +38,8 @@ export class Feed {
   private wal!: Wal<FrameMeta>;
   private receiver: Receiver | undefined;
   private appendedSequence = 0;
+  /** Frames through this one may be skipped if what they refer to is gone. */
+  private skippableSequence = 0;
   /** The first is for the checkpoint's frame, and the last for the head. */
   private totals: Totals[] = [{ records: 0, weightBytes: 0 }];
   private waitingForRoom: (() => void)[] = [];
@@ -65,6 +67,7 @@ export class Feed {
       },
       { incarnation: this.saved.incarnation, coveredSequence: this.saved.sequence, plannedSequence },
     );
+    if (settings.accept.includes("lost-input")) this.skippableSequence = this.headSequence;
     await this.notes.restore(this.saved);
     for (this.appendedSequence = this.saved.sequence; this.appendedSequence < this.headSequence;) {
       const entry = this.wal.entry(++this.appendedSequence);
@@ -122,6 +125,10 @@ export class Feed {
     return this.fullness >= 1;
   }
 
+  receivedAtMs(sequence: number): number {
+    return this.wal.entry(sequence).meta.receivedAtMs;
+  }
+
   backlogAfter(sequence: number): Totals {
     return this.totalsOf([sequence + 1, this.headSequence]);
   }
@@ -154,7 +161,11 @@ export class Feed {
   /** Empty for input from a WAL whose loss the user has accepted. */
   tasksOf(input: PlannedInput): TaskInput[] {
     if (input.incarnation !== this.saved.incarnation) return [];
-    return input.tasks.map((span) => ({ reader: this.spec.source.reader, ranges: this.wal.rangesOf(...span) }));
+    return input.tasks.map((span) => ({
+      reader: this.spec.source.reader,
+      ranges: this.wal.rangesOf(...span),
+      skipsLostInput: span[0] <= this.skippableSequence,
+    }));
   }
 
   /** This source's part of a checkpoint that covers the frames through `sequence`. */

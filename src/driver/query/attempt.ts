@@ -11,7 +11,7 @@ import type { DeadLetters } from "./dead-letters.js";
 import type { QueryContext } from "./query-context.js";
 import { askSink } from "./sink-outage.js";
 import { encodeRows } from "./staged-rows.js";
-import { eventTimesAfter } from "./watermark.js";
+import { partitionsAfter } from "./watermark.js";
 
 export interface AttemptInputs {
   readonly plan: BatchPlan;
@@ -146,7 +146,7 @@ export class Attempt {
       batch: plan.batch,
       sequences: Object.fromEntries(plan.inputs.map((input) => [input.source, input.lastSequence])),
       watermarkMs: plan.watermarkMs,
-      eventTimesMs: eventTimesAfter(before, plan, this.eventTimes),
+      partitions: partitionsAfter(before, plan, this.eventTimes),
       ...(hasNewState && { stateStamp: attempt, stateSize: state!.size }),
       ...(isForSink && { sinkBatch: plan.batch, sinkAttempt: attempt }),
       isFinished: plan.isFinal,

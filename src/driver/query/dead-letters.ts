@@ -1,14 +1,10 @@
 import { isUtf8 } from "node:buffer";
-import {
-  type DeadLetter,
-  decodeDeadLetters,
-  encodeDeadLetters,
-  publishDeadLetters,
-} from "../../checkpoint/dead-letters.js";
+import { type DeadLetter, decodeDeadLetters, encodeDeadLetters } from "../../checkpoint/dead-letters.js";
 import type { BatchPlan } from "../../checkpoint/records.js";
 import { asBuffer } from "../../common/bytes.js";
 import { OncewardError } from "../../common/errors.js";
 import type { Rejection } from "../../operators/rows.js";
+import { sourceOf } from "../../plan/plan-node.js";
 import { originsOf, type RecordCopy, type TaskInput } from "../workers/tasks.js";
 import type { QueryContext } from "./query-context.js";
 
@@ -26,6 +22,7 @@ const placeOf = (letter: DeadLetter) => (letter.position ? ` at ${JSON.stringify
 export class DeadLetters {
   private loggedAtMs = -Infinity;
   private unlogged = 0;
+  private readonly countedBatch = { rejected: 0, refused: 0 };
 
   constructor(private readonly query: QueryContext) {}
 
@@ -38,8 +35,9 @@ export class DeadLetters {
   ): Promise<Buffer> {
     const { job, name, spec, feed } = this.query;
     const origins = originsOf(rejections).filter((origin) => !known.has(origin));
+    const columns = sourceOf(spec.plan).schema;
     const described =
-      input && origins.length > 0 ? await job.tasks.run({ kind: "describe", ...input, origins }) : known;
+      input && origins.length > 0 ? await job.tasks.run({ kind: "describe", ...input, columns, origins }) : known;
 
     const letters = rejections.map(({ cause, reason, origin = -1, row }): DeadLetter => {
       const record = known.get(origin) ?? described.get(origin);
@@ -50,17 +48,24 @@ export class DeadLetters {
       throw new OncewardError(
         "BAD_RECORD",
         `Query "${name}" cannot use the record${placeOf(letters[0])} (${letters[0].cause}): ${letters[0].reason}.`,
-        'Change the job to handle it, or drop onError: "fail" to keep such records as dead letters.',
+        `Change the ${letters[0].cause === "sink" ? "output to take" : "job to handle"} it, or run without onError: "fail" to keep it as a dead letter.`,
       );
     }
     return encodeDeadLetters(letters);
   }
 
-  async publish(batch: number, part: number | "refused", bytes: Buffer, isRepeat: boolean): Promise<void> {
+  /** Publishes a batch's dead letters of one kind. They are counted once, however often an outage repeats this. */
+  async publish(batch: number, kind: "rejected" | "refused", pieces: AsyncIterable<Buffer>): Promise<void> {
+    let index = 0;
+    for await (const bytes of pieces) {
+      await this.query.batchLog.publishDeadLetters(batch, kind, index++, bytes);
+      if (this.countedBatch[kind] < batch) this.count(decodeDeadLetters(bytes));
+    }
+    this.countedBatch[kind] = batch;
+  }
+
+  private count(letters: readonly DeadLetter[]): void {
     const { job, name } = this.query;
-    await publishDeadLetters(job.owner, this.query, batch, part, bytes);
-    if (isRepeat) return;
-    const letters = decodeDeadLetters(bytes);
     const counts = new Map<string, number>();
     for (const { cause } of letters) counts.set(cause, (counts.get(cause) ?? 0) + 1);
     for (const [cause, count] of counts) job.observer({ kind: "dead-letters", query: name, cause, count });

@@ -17,7 +17,7 @@ export class Output {
   private writer: SinkWriter | undefined;
   /** As claimed. It says whether the batch that was in doubt had been committed. */
   private marker: Marker | undefined;
-  private hasClaimed = false;
+  private hasTriedClaim = false;
   private hasRecovered = false;
 
   constructor(
@@ -43,14 +43,23 @@ export class Output {
     const output = await askSink(() => markers.read());
     // A later epoch in the marker means an old checkpoint only if no later owner has taken over this one.
     await owner.check();
-    const { hasClaimed } = this;
-    const found = { destination: sink.destination, writer, output, finished, pending, hasClaimed };
-    const { claim, replaces, accepted } = decideOutput({ ...found, accept: settings.accept });
+    const { claim, replaces, accepted } = decideOutput({
+      destination: sink.destination,
+      writer,
+      queryIds: this.query.jobQueryIds,
+      output,
+      finished,
+      pending,
+      hasTriedClaim: this.hasTriedClaim,
+      isStarting: !this.hasRecovered,
+      accept: settings.accept,
+    });
+    this.hasTriedClaim = true;
     if (accepted) log.warn(`${accepted} Going on, since that was accepted.`);
     const claiming = askSink(() => markers.claim(claim, { replaces, force: accepted !== undefined }));
     await claiming.catch((error) => this.passOverLoss(error, claim));
     await owner.check();
-    [this.marker, this.generation, this.hasClaimed] = [claim, claim.generation, true];
+    [this.marker, this.generation] = [claim, claim.generation];
   }
 
   /** Commits the result's rows, unless the sink has them, and keeps those that it refused. Returns how many those are. */
@@ -67,7 +76,7 @@ export class Output {
       const refuse = async (refusals: readonly Refusal[]) => {
         refusedRows = refusals.length;
         if (refusedRows === 0) return;
-        await batchLog.writeRefusals(plan.batch, attempt, await this.lettersFor(plan, stored, refusals));
+        await batchLog.writeRefusals(plan.batch, attempt, this.lettersFor(plan, stored, refusals));
       };
       const identity = {
         generation: Math.max(result.progress.generation, this.generation),
@@ -80,8 +89,9 @@ export class Output {
       await committing.catch((error) => this.passOverLoss(error, { ...this.marker!, ...identity }));
     }
 
-    const refusals = wasCommitted || refusedRows > 0 ? await batchLog.readRefusals(plan.batch, attempt) : undefined;
-    if (refusals) await this.deadLetters.publish(plan.batch, "refused", refusals, false);
+    if (wasCommitted || refusedRows > 0) {
+      await this.deadLetters.publish(plan.batch, "refused", batchLog.readRefusals(plan.batch, attempt));
+    }
     return refusedRows;
   }
 
@@ -120,21 +130,20 @@ export class Output {
   }
 
   private async *tablesOf(stored: StoredResult) {
-    for await (const { bytes } of this.query.batchLog.readParts(stored, "rows")) yield decodeRows(bytes).table;
+    for await (const bytes of this.query.batchLog.readBytes(stored, "rows")) yield decodeRows(bytes).table;
   }
 
-  private async lettersFor(plan: BatchPlan, stored: StoredResult, refusals: readonly Refusal[]): Promise<Buffer> {
+  private async *lettersFor(plan: BatchPlan, stored: StoredResult, refusals: readonly Refusal[]) {
     const tasks = this.query.feed.tasksOf(plan.inputs[0]!);
-    const letters: Buffer[] = [];
     let start = 0;
     for await (const { part, bytes } of this.query.batchLog.readParts(stored, "rows")) {
       const rows = decodeRows(bytes);
       const failures = refusals
         .filter(({ row }) => row >= start && row < start + rows.table.length)
         .map(({ row, reason }) => ({ row: row - start, reason }));
-      letters.push(await this.deadLetters.encode(plan, rejectionsOf(rows, failures, "sink"), tasks[part.task ?? -1]));
       start += rows.table.length;
+      if (failures.length === 0) continue;
+      yield await this.deadLetters.encode(plan, rejectionsOf(rows, failures, "sink"), tasks[part.task ?? -1]);
     }
-    return Buffer.concat(letters);
   }
 }

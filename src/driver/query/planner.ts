@@ -20,7 +20,7 @@ export class Planner {
   constructor(private readonly query: QueryContext) {
     const { job, feed, spec } = query;
     const node = findNode(spec.plan, "watermark");
-    this.watermarks = node && new WatermarkPlanner(node, feed, job.clock.now());
+    this.watermarks = node && new WatermarkPlanner(node, feed);
     this.alarm = new Alarm(job.clock);
     feed.onChange(this.alarm.wake);
     job.signal.addEventListener("abort", this.alarm.wake);
@@ -44,7 +44,7 @@ export class Planner {
   }
 
   noteBatch(plan: BatchPlan, eventTimes: EventTimes): void {
-    this.watermarks?.noteBatch(plan.inputs[0]!, eventTimes, this.query.job.clock.now());
+    this.watermarks?.noteBatch(plan.inputs[0]!, eventTimes);
   }
 
   private isDue(progress: Progress): boolean {
@@ -74,9 +74,10 @@ export class Planner {
 
   private plan(progress: Progress): BatchPlan | undefined {
     const { job, feed, spec, aggregate, dag } = this.query;
-    const timeMs = job.clock.now();
     const sequence = this.readSequence(progress);
     const input = feed.planAfter(sequence, spec.maxBatchBytes);
+    // A clock that was set back must not make good rows look as if they came from the future.
+    const timeMs = Math.max(job.clock.now(), input.lastSequence > sequence ? feed.receivedAtMs(input.lastSequence) : 0);
     const unchanged: PlannedWatermark = { watermarkMs: progress.watermarkMs, activePartitions: [], idlePartitions: [] };
     const watermark = this.watermarks?.plan(progress, sequence, input.lastSequence, timeMs) ?? unchanged;
     const isFinal = spec.isBatch && feed.hasEnded && input.lastSequence === feed.headSequence;

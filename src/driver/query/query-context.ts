@@ -15,6 +15,7 @@ export interface QueryContext {
   readonly spec: QuerySpec;
   readonly name: string;
   readonly id: string;
+  readonly jobQueryIds: readonly string[];
   /** A fingerprint of the DAG. */
   readonly dag: string;
   readonly feed: Feed;
@@ -27,7 +28,7 @@ export interface QueryContext {
 export function queryContext(
   job: JobContext,
   spec: QuerySpec,
-  id: string,
+  { id, jobQueryIds }: Pick<QueryContext, "id" | "jobQueryIds">,
   feed: Feed,
   functions: readonly UserFunction[],
 ): QueryContext {
@@ -38,6 +39,7 @@ export function queryContext(
     spec,
     name,
     id,
+    jobQueryIds,
     dag: createHash("sha256").update(JSON.stringify(plan)).digest("hex").slice(0, 16),
     feed,
     batchLog: new BatchLog(job.owner, { name, id }),

@@ -29,7 +29,6 @@ export class QueryRunner {
   private recovered: { toRun: BatchPlan | undefined } | undefined;
   private failures = 0;
   private rebuilds = 0;
-  private countedBatch = 0;
 
   constructor(
     readonly query: QueryContext,
@@ -88,11 +87,7 @@ export class QueryRunner {
 
   /** Makes a result visible. Each step is harmless to repeat. */
   private async publish(plan: BatchPlan, stored: StoredResult): Promise<number> {
-    let part = 0;
-    for await (const { bytes } of this.query.batchLog.readParts(stored, "dead-letters")) {
-      await this.deadLetters.publish(plan.batch, part++, bytes, this.countedBatch === plan.batch);
-    }
-    this.countedBatch = plan.batch;
+    await this.deadLetters.publish(plan.batch, "rejected", this.query.batchLog.readBytes(stored, "dead-letters"));
     return this.output.publish(plan, stored, this.progress.sinkBatch);
   }
 

@@ -31,6 +31,6 @@ export function checkQueryChange(saved: QueryCheckpoint, spec: QuerySpec | undef
   throw new OncewardError(
     "JOB_CHANGED",
     `Query "${saved.name}" cannot continue from the checkpoint: it was ${before[changed]}, and is now ${now[changed]}.`,
-    "Undo the change, or give the query a new name and start with --accept removed-query.",
+    "Undo the change, or give the query a new name and a new output, and start with --accept removed-query.",
   );
 }

@@ -7,12 +7,16 @@ export interface FoundOutput {
   /** For messages. */
   readonly destination: string;
   readonly writer: WriterIdentity;
+  /** Those of all the queries that the job has now. They may share an output. */
+  readonly queryIds: readonly string[];
   readonly output: OutputState;
   readonly finished: Progress;
   /** The result that the sink may or may not have. */
   readonly pending: BatchResult | undefined;
-  /** Whether this process has claimed the output before, and is coming back from an outage. */
-  readonly hasClaimed: boolean;
+  /** Whether this process has asked for a claim before. Its reply may have been lost. */
+  readonly hasTriedClaim: boolean;
+  /** A mismatch can be accepted only at the start, not after a later outage. */
+  readonly isStarting: boolean;
   readonly accept: readonly Acceptance[];
 }
 
@@ -34,22 +38,24 @@ const isAt = (marker: Marker, progress: Progress) =>
   marker.batch === progress.sinkBatch && (marker.batch === 0 || marker.attempt.startsWith(progress.sinkAttempt));
 
 const NEXT_STEPS = {
-  "used-output": "Use the checkpoint that wrote it, or another output. To add to it, start with --accept used-output.",
+  "used-output": "Use another output, or the checkpoint that wrote it. To add to it, start with --accept used-output.",
   "missing-output": "Restore the output, or start with --accept missing-output to go on without those rows.",
 };
 
 /** Checks identity both ways: the output must hold what the checkpoint says, and nothing that it does not know of. */
 export function decideOutput(found: FoundOutput): OutputRecovery {
-  const { destination, writer, output, finished, pending, hasClaimed } = found;
+  const { destination, writer, output, finished, pending, isStarting } = found;
   const latest = pending?.progress ?? finished;
   const own = ownMarker(output, writer);
   const generation = Math.max(latest.generation, own?.generation ?? 0);
 
   function mismatch(kind: keyof typeof NEXT_STEPS, facts: string, at: Progress, raise = 0): OutputRecovery {
-    if (hasClaimed || !found.accept.includes(kind)) {
+    if (!isStarting || !found.accept.includes(kind)) {
       throw new OncewardError(kind === "used-output" ? "OUTPUT_USED" : "OUTPUT_MISSING", facts, NEXT_STEPS[kind]);
     }
-    const claim = { ...writer, generation: generation + raise, batch: at.sinkBatch, attempt: at.sinkAttempt };
+    // The stored attempt names the refusals that go with it.
+    const attempt = own && isAt(own, at) ? own.attempt : at.sinkAttempt;
+    const claim = { ...writer, generation: generation + raise, batch: at.sinkBatch, attempt };
     return { claim, replaces: own, accepted: facts };
   }
 
@@ -62,9 +68,10 @@ export function decideOutput(found: FoundOutput): OutputRecovery {
       const facts = `The checkpoint says that ${query} wrote batch ${afterLoss.sinkBatch}, but ${destination} has none of its output.`;
       return mismatch("missing-output", facts, afterLoss);
     }
-    const stranger = output.markers.find((marker) => marker.jobId !== writer.jobId && marker.batch > 0);
+    const stranger = output.markers.find((marker) => !found.queryIds.includes(marker.queryId) && marker.batch > 0);
     if (!stranger) return { claim: { ...writer, generation, batch: 0, attempt: "" }, replaces: undefined };
-    const facts = `The checkpoint is new to ${destination}, which holds output of query "${stranger.queryName}" from another checkpoint.`;
+    const origin = stranger.jobId === writer.jobId ? "that the job no longer has" : "of another checkpoint";
+    const facts = `The ${query} is new to ${destination}, which holds output of a query "${stranger.queryName}" ${origin}.`;
     return mismatch("used-output", facts, finished);
   }
 
@@ -72,13 +79,13 @@ export function decideOutput(found: FoundOutput): OutputRecovery {
     const facts = `The checkpoint says that ${query} wrote batch ${finished.sinkBatch}, but ${destination} is at batch ${own.batch}, as if restored from a backup.`;
     return mismatch("missing-output", facts, afterLoss);
   }
-  const isUnknownEpoch = hasClaimed ? own.epoch > writer.epoch : own.epoch >= writer.epoch;
+  const isUnknownEpoch = found.hasTriedClaim ? own.epoch > writer.epoch : own.epoch >= writer.epoch;
   if (isUnknownEpoch || !(isAt(own, finished) || isAt(own, latest))) {
     const facts = `The checkpoint is an old copy: ${destination} holds batch ${own.batch} of ${query} from a run that it does not know of.`;
     // A new generation keeps the batches that are written again from replacing those that are there.
-    return mismatch("used-output", facts, latest, 1);
+    return mismatch("used-output", facts, isAt(own, finished) ? finished : latest, 1);
   }
-  if (output.emptied && !hasClaimed) {
+  if (output.emptied && isStarting) {
     const facts = `The checkpoint says that ${query} wrote to ${destination}, which is now empty.`;
     return mismatch("missing-output", facts, isAt(own, latest) ? latest : finished);
   }

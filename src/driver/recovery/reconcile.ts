@@ -26,7 +26,7 @@ function startingProgress(source: SourceCheckpoint): Progress {
     batch: 0,
     sequences: { [source.name]: source.sequence },
     watermarkMs: null,
-    eventTimesMs: {},
+    partitions: {},
     stateStamp: null,
     stateSize: { keys: 0, bytes: 0 },
     sinkBatch: 0,
@@ -56,7 +56,8 @@ async function reconcileSource(job: JobContext, spec: SourceSpec, last: Checkpoi
   const folder = dataPath(job.settings, "wal", name);
   const wal = await peekWal(job.disk, folder);
   let saved = last?.sources.find((candidate) => candidate.name === name);
-  if (saved?.headSequence === 0 && wal?.isUnused) saved = undefined;
+  // A source that never took a frame has nothing to be compatible with.
+  if (saved?.headSequence === 0 && planned === 0 && wal?.isUnused) saved = undefined;
   if (saved && saved.kind !== source.kind) {
     const facts = `Source "${name}" was of the kind ${saved.kind}, and is now of the kind ${source.kind}.`;
     throw new OncewardError("JOB_CHANGED", facts, "Give the new source, and its queries, new names.");

@@ -1,4 +1,5 @@
-import type { Table } from "../../columns/column.js";
+import type { Schema } from "../../columns/types.js";
+import { OncewardError } from "../../common/errors.js";
 import type { JsonObject } from "../../common/json.js";
 import { instantiate, type ModuleRef } from "../../common/module-ref.js";
 import { compileFold, type Folded } from "../../operators/aggregate/fold.js";
@@ -6,7 +7,7 @@ import { dropFailures, type Rejection, rejectionsOf, type Rows, type TaskContext
 import { compileSteps } from "../../operators/steps.js";
 import { chainOf, type PlanNode, sourceOf } from "../../plan/plan-node.js";
 import type { TableEncoder } from "../../sinks/sink.js";
-import type { FrameReader, Records } from "../../sources/source.js";
+import type { FrameReader, Records, StoredFrame } from "../../sources/source.js";
 import type { Disk } from "../../storage/disk.js";
 import { readRanges, type WalRange } from "../../wal/wal-range.js";
 import type { FrameMeta } from "../input/frame-meta.js";
@@ -16,6 +17,8 @@ import type { FrameMeta } from "../input/frame-meta.js";
 export interface TaskInput {
   readonly reader: ModuleRef;
   readonly ranges: readonly WalRange[];
+  /** A frame that refers to input which has changed or gone becomes a dead letter, and no longer stops the job. */
+  readonly skipsLostInput: boolean;
 }
 
 /** A rejection's record, as its source describes it. */
@@ -47,7 +50,7 @@ export interface ReadResult {
 
 export type Task =
   | ReadTask
-  | (TaskInput & { readonly kind: "describe"; readonly origins: readonly number[] })
+  | (TaskInput & { readonly kind: "describe"; readonly columns: Schema; readonly origins: readonly number[] })
   | { readonly kind: "encode"; readonly encoder: ModuleRef; readonly rows: Rows };
 
 export interface TaskResults {
@@ -68,6 +71,21 @@ function copyRecords(records: Records, origins: readonly number[]): Map<number, 
 
 export const originsOf = (rejections: readonly Rejection[]) => rejections.flatMap(({ origin }) => origin ?? []);
 
+async function sortOutLost(reader: FrameReader, logged: readonly StoredFrame[], columns: Schema) {
+  const frames: StoredFrame[] = [];
+  const lost: Rejection[] = [];
+  for (const frame of logged) {
+    try {
+      await reader.read([frame], columns);
+      frames.push(frame);
+    } catch (error) {
+      if (!(error instanceof OncewardError) || error.code !== "INPUT_CHANGED") throw error;
+      lost.push({ cause: "lost", reason: `${frame.records} records were skipped: ${error.facts.replace(/\.$/, "")}` });
+    }
+  }
+  return { frames, lost };
+}
+
 function compile(plan: PlanNode) {
   const steps = compileSteps(chainOf(plan).filter((node) => node.kind !== "source" && node.kind !== "aggregate"));
   return { steps, fold: plan.kind === "aggregate" ? compileFold(plan) : undefined };
@@ -84,16 +102,16 @@ export class TaskExecutor {
       case "read":
         return this.read(task);
       case "describe":
-        return copyRecords((await this.decode(task, [])).records, task.origins);
+        return copyRecords((await this.decode(task, task.columns)).records, task.origins);
       case "encode":
         return this.encode(task.encoder, task.rows);
     }
   }
 
   private async read(task: ReadTask): Promise<ReadResult> {
-    const { records, runs } = await this.decode(task, sourceOf(task.plan).schema);
+    const { records, runs, lost } = await this.decode(task, sourceOf(task.plan).schema);
     const { timeMs, closedThroughMs } = task;
-    const context: TaskContext = { timeMs, closedThroughMs, runs, eventTimes: new Map(), rejections: [] };
+    const context: TaskContext = { timeMs, closedThroughMs, runs, eventTimes: new Map(), rejections: lost };
     const { steps, fold } = this.once(task.plan, () => compile(task.plan));
 
     const origins = new Int32Array(records.table.length).map((_, row) => row);
@@ -109,16 +127,19 @@ export class TaskExecutor {
     return { context, output: { encoded }, records: copyRecords(records, rejected) };
   }
 
-  private async decode(input: TaskInput, columns: Table["schema"]) {
+  private async decode(input: TaskInput, columns: Schema) {
     const reader = await this.once(input.reader, () => instantiate<FrameReader>(input.reader, this.disk));
-    const frames = (await readRanges<FrameMeta>(this.disk, input.ranges))
+    const logged = (await readRanges<FrameMeta>(this.disk, input.ranges))
       .filter(({ meta }) => meta.records > 0)
       .map(({ meta, payload }) => ({ partition: "", ...meta, payload }));
+    const { frames, lost } = input.skipsLostInput
+      ? await sortOutLost(reader, logged, columns)
+      : { frames: logged, lost: [] };
     let end = 0;
     const runs = frames.map(({ partition, records }) => ({ partition, end: (end += records) }));
     const records = await reader.read(frames, columns);
     if (records.table.length !== end) throw new Error(`A reader gave ${records.table.length} rows for ${end} records.`);
-    return { records, runs };
+    return { records, runs, lost };
   }
 
   private async encode(ref: ModuleRef, rows: Rows): Promise<Encoded> {

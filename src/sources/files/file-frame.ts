@@ -67,7 +67,7 @@ export function inputChanged(frame: FileFrame, isGone: boolean): OncewardError {
   return new OncewardError(
     "INPUT_CHANGED",
     `${frame.path} ${isGone ? "was removed" : "changed"} after it was found (${version}) and before the job was done with it.`,
-    "Put the same bytes back at that path and start the job again. Give new content a new file name.",
+    "Put the same bytes back at that path, or start with --accept lost-input to go on without them.",
   );
 }
 
