@@ -1,5 +1,5 @@
 import { checkChoice, checkOptions } from "../common/options.js";
-import { type Duration, type Size, toBytes, toMilliseconds } from "../common/units.js";
+import { type Size, toBytes, toMilliseconds } from "../common/units.js";
 import type { QuerySpec, Trigger } from "../driver/job-spec.js";
 import { OUTPUT_MODES, type OutputMode } from "../plan/output-mode.js";
 import { findNode, groupColumnsOf, hasWatermarkedWindow, type PlanNode } from "../plan/plan-node.js";
@@ -16,7 +16,7 @@ export interface WriteOptions {
 
 export interface WriteStreamOptions extends WriteOptions {
   /** "continuous", "available-now", or an interval such as "10 seconds". The default is the sink's. */
-  readonly trigger?: "continuous" | "available-now" | (Duration & {});
+  readonly trigger?: "continuous" | "available-now" | number | (string & {});
   /** The default is "append". */
   readonly outputMode?: OutputMode;
 }

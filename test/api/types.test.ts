@@ -1,0 +1,74 @@
+import { readdirSync } from "node:fs";
+import path from "node:path";
+import typescript from "typescript";
+import { beforeAll, expect, test } from "vitest";
+import { ROOT } from "../support/worker-process.js";
+
+const PRELUDE = `
+import { avg, col, count, defineJob, max, sinks, sources, sum, t, window, type JobBuilder } from "onceward";
+declare const job: JobBuilder;
+const trip = t.struct({ vendor: t.string, riders: t.int, fare: t.double, at: t.timestamp });
+const trips = job.readStream("trips", sources.http({ port: 0 })).parseJson(trip);
+`;
+
+const ACCEPTED = [
+  'trips.select("fare", col("riders").as("people")).filter((row) => row.people!.toFixed() === row.fare!.toFixed())',
+  'trips.withColumn("double", col("fare").times(2)).groupBy().agg({ all: sum("double") }).filter((row) => row.all! > 1.5)',
+  'trips.groupBy(window("at", "1h"), "vendor").agg({ n: count() }).filter((row) => row.n! > 1n && row.window_end!.getTime())',
+  'trips.groupBy().agg({ n: sum("riders"), v: max("vendor"), a: avg("riders") }).filter((row) => row.n! + 1n && row.v!.length + row.a!)',
+  "trips.map((row) => ({ ...row, fare: 1 })).select('at')",
+  'trips.flatMap((row) => [{ word: row.vendor }], t.struct({ word: t.string })).select("word")',
+  'trips.map(() => ({ any: 1 }), "any INT").withWatermark("any", 0).groupBy("other").agg({ total: sum("any") })',
+  'job.readStream("k", sources.kafka({ brokers: [], topic: "t" })).parseJson(trip, { keep: ["offset"] }).select("offset", "fare")',
+];
+
+const REFUSED = [
+  ['trips.select("fair")', '"fair"'],
+  ['trips.select("fare").select("riders")', '"riders"'],
+  ['trips.filter(col("fair").gt(1))', '"fair"'],
+  ["trips.filter((row) => row.fair)", "'fair'"],
+  ['trips.withWatermark("fare", "1s")', '"fare"'],
+  ['trips.groupBy(window("vendor", "1h"))', '"vendor"'],
+  ['trips.groupBy("vendor").agg({ total: sum("vendor") })', '"vendor"'],
+  ['trips.groupBy("vendor").agg({ n: count() }).select("window_start")', '"window_start"'],
+  ['trips.map(() => ({ fare: "high" }))', "string"],
+  ['job.read("posts", sources.http({ port: 0 }))', '"replayable"'],
+];
+
+const examples = readdirSync(path.join(ROOT, "examples")).filter((name) => name.endsWith(".ts"));
+const snippets = [...ACCEPTED, ...REFUSED.map(([code]) => code)];
+const snippetsFile = path.join(ROOT, "test/snippets.ts");
+let diagnostics;
+
+// The package's own name resolves to its built declarations, as it does for a user.
+beforeAll(() => {
+  const options = {
+    strict: true,
+    noEmit: true,
+    skipLibCheck: true,
+    types: ["node"],
+    module: typescript.ModuleKind.NodeNext,
+  };
+  const host = typescript.createCompilerHost(options);
+  const { readFile } = host;
+  host.readFile = (file) => (file === snippetsFile ? PRELUDE + snippets.join(";\n") : readFile(file));
+  const files = [snippetsFile, ...examples.map((name) => path.join(ROOT, "examples", name))];
+  diagnostics = typescript.getPreEmitDiagnostics(typescript.createProgram(files, options, host)).map((found) => ({
+    place:
+      found.file?.fileName === snippetsFile
+        ? found.file.text.slice(0, found.start).split("\n").length
+        : found.file?.fileName,
+    message: typescript.flattenDiagnosticMessageText(found.messageText, "\n"),
+  }));
+}, 120_000);
+
+const lineOf = (code) => PRELUDE.split("\n").length + snippets.indexOf(code);
+
+test("the examples, and jobs that use their columns rightly, compile", () => {
+  const refusedLines = REFUSED.map(([code]) => lineOf(code));
+  expect(diagnostics.filter(({ place }) => !refusedLines.includes(place))).toEqual([]);
+});
+
+test.each(REFUSED)("%s does not compile", (code, text) => {
+  expect(diagnostics.find(({ place }) => place === lineOf(code))?.message).toContain(text);
+});
