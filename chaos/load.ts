@@ -34,7 +34,7 @@ export class Ledger {
   async keepSending(send) {
     while (this.isOpen) {
       await this.request(send);
-      await delay(this.random() * 30);
+      await delay(this.random() * 100);
     }
   }
 }

@@ -21,12 +21,14 @@ if (![seed, kills].every(Number.isInteger) || !inputs.every((input) => ["http", 
 const folder = mkdtempSync(path.join(tmpdir(), "onceward-chaos-"));
 console.log(`Seed ${seed}: ${kills} SIGKILLs under synthetic load over ${inputs.join(" and ")}, in ${folder}`);
 
-const tally = { duringStart: 0, levelDeleted: 0 };
-function onKill({ kill, isDuringStart, deletesLevel }) {
-  tally.duringStart += Number(isDuringStart);
-  tally.levelDeleted += Number(deletesLevel);
+const tally = { starting: 0, "catching up": 0, steady: 0, "Level deleted": 0, batches: 0 };
+function onKill({ kill, phase, deletesLevel, batches }) {
+  tally[phase]++;
+  tally["Level deleted"] += Number(deletesLevel);
+  tally.batches += batches;
   if (kill % 10 !== 0 && kill !== kills) return;
-  console.log(`${kill} kills: ${tally.duringStart} during a start, ${tally.levelDeleted} with Level deleted after`);
+  const counts = Object.entries(tally).map(([name, count]) => `${name} ${count}`);
+  console.log(`${kill} kills: ${counts.join(", ")}`);
 }
 
 const { counts, problems } = await runChaos({ seed, kills, inputs, folder, onKill });

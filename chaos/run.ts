@@ -12,8 +12,20 @@ import { httpLoad, KAFKA_PARTITIONS, kafkaLoad, Ledger } from "./load.js";
 
 const JOB = path.join(import.meta.dirname, "job.ts");
 
+const QUERIES = ["archive", "totals", "windows", "random"];
+const PHASES = ["starting", "catching up", "steady", "steady", "steady"];
+
 // Small limits, so that checkpoints, new segments, trims and spilled state all happen between kills.
-const FLAGS = ["--checkpoint-interval", "400ms", "--max-wal-size", "4MB", "--state-cache-size", "64KB"];
+const FLAGS = [
+  "--checkpoint-interval",
+  "400ms",
+  "--max-wal-size",
+  "4MB",
+  "--state-cache-size",
+  "64KB",
+  "--log-level",
+  "debug",
+];
 
 /** Kills a worker again and again under load, lets the last one catch up, and judges what was written. */
 export async function runChaos({ seed, kills, inputs, folder, onKill = () => {} }) {
@@ -42,18 +54,27 @@ export async function runChaos({ seed, kills, inputs, folder, onKill = () => {} 
     return () => kafkaLoad(ledger, librdkafka);
   }
 
+  /** Kills that only ever came before a cold worker's first commit would test little. */
+  async function everyQueryHasCommitted() {
+    const recovery = new Set(worker.logs);
+    for (const query of inputs.flatMap((input) => QUERIES.map((name) => `${input}-${name}`))) {
+      await worker.logged((line) => line.query === query && line.inputRecords > 0 && !recovery.has(line));
+    }
+  }
+
   async function killRepeatedly() {
     let startMs = 1000;
     for (let kill = 1; kill <= kills; kill++) {
       const startedAt = performance.now();
-      const [isDuringStart, moment, deletesLevel] = [random() < 0.2, random(), random() < 0.3];
+      const [phase, moment, deletesLevel] = [PHASES[Math.floor(random() * PHASES.length)], random(), random() < 0.3];
       startWorker();
-      if (!isDuringStart) await worker.running().then(() => (startMs = performance.now() - startedAt));
-      await delay(moment * (isDuringStart ? startMs : 2000));
+      if (phase !== "starting") await worker.running().then(() => (startMs = performance.now() - startedAt));
+      if (phase === "steady") await everyQueryHasCommitted();
+      await delay(moment * (phase === "starting" ? startMs : 1000));
       await worker.kill();
       sender.url = undefined;
       if (deletesLevel) rmSync(path.join(folder, ".onceward/chaos/data/level"), { recursive: true, force: true });
-      onKill({ kill, isDuringStart, deletesLevel });
+      onKill({ kill, phase, deletesLevel, batches: worker.logs.filter((line) => line.durationMs).length });
     }
     startWorker();
     await worker.running();

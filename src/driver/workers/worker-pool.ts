@@ -20,7 +20,7 @@ function settle({ resolve, reject }: Assignment, reply: Reply): void {
   else reject(Object.assign(new Error(reply.message), { code: reply.code, stack: reply.stack }));
 }
 
-/** Threads start as they are needed. One that dies is replaced, and its task runs again. */
+/** Threads start at once, to load while the job recovers. One that dies is replaced, and its task runs again. */
 export class WorkerPool implements TaskRunner {
   private readonly queue: Assignment[] = [];
   private readonly workers = new Map<Worker, Assignment | undefined>();
@@ -28,7 +28,9 @@ export class WorkerPool implements TaskRunner {
   constructor(
     readonly width: number,
     private readonly runtime: Pick<Runtime, "log" | "observer">,
-  ) {}
+  ) {
+    while (this.workers.size < width) this.workers.set(this.startWorker(), undefined);
+  }
 
   run<Given extends Task>(task: Given): Promise<TaskResults[Given["kind"]]> {
     return new Promise((resolve, reject) => {
