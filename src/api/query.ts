@@ -22,7 +22,8 @@ export interface WriteStreamOptions extends WriteOptions {
 }
 
 function triggerOf(given: WriteStreamOptions["trigger"] = "continuous", user: string): Trigger {
-  if (given === "continuous" || given === "available-now") return { kind: given };
+  if (given === "continuous") return { kind: "continuous" };
+  if (given === "available-now") return { kind: "available-now" };
   const intervalMs = toMilliseconds(given, `${user}: trigger (if not "continuous" or "available-now")`);
   return intervalMs > 0 ? { kind: "interval", intervalMs } : { kind: "continuous" };
 }
