@@ -38,6 +38,8 @@ export type DataType = SimpleType | DecimalType | StructType | ArrayType<DataTyp
 export interface Field {
   readonly name: string;
   readonly type: DataType;
+  /** Set on the columns of an aliased stream or table. The name is then the qualifier, a dot, and the column's own. */
+  readonly qualifier?: string;
 }
 
 export type Schema = readonly Field[];
@@ -74,11 +76,26 @@ export function itemType(type: ArrayType | MapType): DataType {
   return { kind: "struct", fields };
 }
 
-/** Finds a column as Spark does, without regard to case. `user` names the call, for the error. */
+export function ownName({ name, qualifier }: Field): string {
+  return qualifier === undefined ? name : name.slice(qualifier.length + 1);
+}
+
+/** The columns that a name may mean, without regard to case: the one of that whole name, or else qualified ones. */
+export function fieldsNamed(schema: Schema, name: string): Field[] {
+  const wanted = String(name).toLowerCase();
+  const exact = schema.filter((field) => field.name.toLowerCase() === wanted);
+  return exact.length > 0 ? exact : schema.filter((field) => ownName(field).toLowerCase() === wanted);
+}
+
+/** Finds a column as Spark does. `user` names the call, for the error. */
 export function findField(schema: Schema, name: string, user: string): Field {
-  const field = schema.find((candidate) => candidate.name.toLowerCase() === String(name).toLowerCase());
-  if (field) return field;
-  const names = schema.map((candidate) => candidate.name);
+  const found = fieldsNamed(schema, name);
+  if (found.length === 1) return found[0]!;
+  if (found.length > 1) {
+    const choices = found.map((field) => field.name).join(" or ");
+    throw new OncewardError("INVALID_JOB", `${user}: "${name}" could mean several columns.`, `Write ${choices}.`);
+  }
+  const names = schema.map((field) => (String(name).includes(".") ? field.name : ownName(field)));
   throw new OncewardError("INVALID_JOB", `${user}: there is no column "${name}".`, suggest(String(name), names));
 }
 

@@ -102,6 +102,13 @@ export interface SinkWriter {
      */
     claim(marker: Marker, options: { readonly replaces: Marker | undefined; readonly force: boolean }): Promise<void>;
   };
+  /** For the save modes of a batch job. Absent where the output keeps nothing. */
+  readonly contents?: {
+    /** Whether the output holds any rows, whoever wrote them. */
+    exist(): Promise<boolean>;
+    /** Durably removes all rows, and the markers of other jobs. After a crash half-way it is called again. */
+    clear(): Promise<void>;
+  };
   /** For a sink that can hold rows out of sight itself. Otherwise the driver keeps them until the commit. */
   readonly staging?: Staging;
   /**
