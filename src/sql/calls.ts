@@ -102,7 +102,11 @@ function withNullTreatment(cursor: Cursor, called: Called): Called {
   const ignores = cursor.accept("IGNORE", "NULLS");
   if (!ignores && !cursor.accept("RESPECT", "NULLS")) return called;
   if (!KEEPING_NULLS.has(called.name) || called.args.length !== 1) {
-    throw cursor.error(`${first.key} NULLS does not apply here`, cursor.since(first), "Use it with first(x) or last(x).");
+    throw cursor.error(
+      `${first.key} NULLS does not apply here`,
+      cursor.since(first),
+      "Use it with first(x) or last(x).",
+    );
   }
   return { ...called, args: [...called.args, constant(t.boolean, ignores, cursor.since(first))] };
 }

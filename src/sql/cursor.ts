@@ -31,7 +31,8 @@ export class Cursor {
     text: string,
     readonly user: string,
   ) {
-    if (typeof text !== "string") throw new OncewardError("INVALID_JOB", `${user} needs SQL text.`, "Give it a string.");
+    if (typeof text !== "string")
+      throw new OncewardError("INVALID_JOB", `${user} needs SQL text.`, "Give it a string.");
     this.tokens = tokenize(text, user);
   }
 
@@ -50,7 +51,8 @@ export class Cursor {
     const differing = keys.findIndex((key, i) => this.peek(i).key !== key);
     if (differing < 0) return true;
     const token = this.peek(differing);
-    if (token.kind === "word") this.sought.set(token, (this.sought.get(token) ?? new Set<string>()).add(keys[differing]!));
+    if (token.kind === "word")
+      this.sought.set(token, (this.sought.get(token) ?? new Set<string>()).add(keys[differing]!));
     return false;
   }
 
@@ -142,9 +144,11 @@ export class Cursor {
       const keywords = [...(this.sought.get(token) ?? [])].filter((key) => /^\w/.test(key) && key !== token.key);
       if (token.key.length < 3 || RESERVED.has(token.key)) continue;
       const suggestion = suggest(token.value, keywords);
-      if (suggestion.startsWith("Did you mean")) return token === this.peek() ? suggestion : `"${token.value}" was read as a name. ${suggestion}`;
+      if (suggestion.startsWith("Did you mean"))
+        return token === this.peek() ? suggestion : `"${token.value}" was read as a name. ${suggestion}`;
     }
-    if (RESERVED.has(this.peek().key)) return "Look for something missing before it. If it is a name, put it in backquotes.";
+    if (RESERVED.has(this.peek().key))
+      return "Look for something missing before it. If it is a name, put it in backquotes.";
     return "Look for a missing operand, comma or bracket. docs/sql.md has the grammar.";
   }
 }

@@ -9,7 +9,19 @@ import { balanced, call } from "./trees.js";
 
 /** Call names by operator, from the loosest binding to the tightest. */
 const LEVELS: Record<string, string>[] = [
-  { "=": "=", "==": "=", "!=": "!=", "<>": "!=", "<=>": "<=>", "<": "<", "<=": "<=", ">": ">", ">=": ">=", "!<": ">=", "!>": "<=" },
+  {
+    "=": "=",
+    "==": "=",
+    "!=": "!=",
+    "<>": "!=",
+    "<=>": "<=>",
+    "<": "<",
+    "<=": "<=",
+    ">": ">",
+    ">=": ">=",
+    "!<": ">=",
+    "!>": "<=",
+  },
   { "|": "|" },
   { "^": "^" },
   { "&": "&" },
@@ -59,7 +71,8 @@ export class ExpressionParser implements Operands {
     const first = cursor.peek();
     const of: string[] = [];
     const isName = (ahead: number) => ["word", "name"].includes(cursor.peek(ahead).kind);
-    while (isName(2 * of.length) && cursor.peek(2 * of.length + 1).key === ".") of.push(cursor.peek(2 * of.length).value);
+    while (isName(2 * of.length) && cursor.peek(2 * of.length + 1).key === ".")
+      of.push(cursor.peek(2 * of.length).value);
     if (cursor.peek(2 * of.length).key !== "*") return undefined;
     for (let i = 0; i <= 2 * of.length; i++) cursor.take();
     return { kind: "star", of, at: cursor.since(first) };

@@ -41,7 +41,11 @@ function malformed(cursor: Cursor, at: Place): Error {
 }
 
 function amountsInText(text: string, cursor: Cursor, at: Place): Amount[] {
-  const words = text.trim().toUpperCase().replace(/([+-])\s+/g, "$1").split(/\s+/);
+  const words = text
+    .trim()
+    .toUpperCase()
+    .replace(/([+-])\s+/g, "$1")
+    .split(/\s+/);
   if (words[0] === "INTERVAL") words.shift();
   if (words.length === 0 || words.length % 2 !== 0) throw malformed(cursor, at);
   return Array.from({ length: words.length / 2 }, (_, i) => {
@@ -101,7 +105,9 @@ function readAmounts(cursor: Cursor, first: Place): Amount[] {
   }
   if (!unit) throw cursor.error("expected a unit of time", cursor.peek(), suggest(cursor.peek().value, UNITS));
   cursor.take();
-  const amounts = cursor.accept("TO") ? amountsInRange(value.value, unit, cursor, first) : [{ number: value.value, unit }];
+  const amounts = cursor.accept("TO")
+    ? amountsInRange(value.value, unit, cursor, first)
+    : [{ number: value.value, unit }];
   return sign === "-" ? amounts.map(negated) : amounts;
 }
 

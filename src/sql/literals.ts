@@ -59,7 +59,9 @@ function inFullForm(text: string, type: DataType): string {
   const [, year, month = "1", day = "1", hour = "0", minute = "0", second = "0", rest = ""] = match;
   const padded = (parts: string[]) => parts.map((part) => part.padStart(2, "0"));
   const date = [year, ...padded([month, day])].join("-");
-  return type.kind === "date" ? date : `${date} ${padded([hour, minute, second]).join(":")}${rest.replace(/ ?UTC$/, "Z")}`;
+  return type.kind === "date"
+    ? date
+    : `${date} ${padded([hour, minute, second]).join(":")}${rest.replace(/ ?UTC$/, "Z")}`;
 }
 
 function readTime(cursor: Cursor): Syntax {
