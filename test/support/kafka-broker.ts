@@ -6,7 +6,8 @@ import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
-import { installKafka, runProgram } from "./kafka-install.js";
+import { runProgram } from "./install.js";
+import { installKafka } from "./kafka-install.js";
 
 const START_TIMEOUT_MS = 180_000;
 const SHORT_LIVED_JVM = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"];
