@@ -1,6 +1,6 @@
 // The compiler's model of src/operators/expressions/signature.ts. An Expr is built before it meets a stream, so it
 // carries a description of its result, which TypeOfResult works out once the columns are known.
-import type { DataType, DecimalType, SimpleType, StructType } from "../columns/types.js";
+import type { ArrayType, DataType, DecimalType, MapType, SimpleType, StructType } from "../columns/types.js";
 
 /** A JavaScript value that can stand in an expression. */
 export type PlainValue = number | bigint | string | boolean | Date | Uint8Array | null;
@@ -13,6 +13,50 @@ export interface FieldResult<Input, Name> {
   readonly struct: Input;
   readonly field: Name;
 }
+
+/** An array's element, or a map's value. */
+export interface ItemResult<Input> {
+  readonly itemOf: Input;
+}
+
+export interface KeyResult<Input> {
+  readonly keyOf: Input;
+}
+
+export interface ArrayResult<Element> {
+  readonly arrayOf: Element;
+}
+
+export interface MapResult<Key, Value> {
+  readonly mapFrom: Key;
+  readonly mapTo: Value;
+}
+
+/** `Fields` holds a result for each name. */
+export interface StructResult<Fields> {
+  readonly structOf: Fields;
+}
+
+/** Binary for binary, and otherwise a string. */
+export interface SubstringResult<Input> {
+  readonly substringOf: Input;
+}
+
+/** A name with a dot, a star or a quote can be read in several ways, so it is checked when the job is defined. */
+export type UsesOfName<Name extends string> = string extends Name
+  ? never
+  : Name extends `${string}${"." | "*" | "`"}${string}`
+    ? never
+    : Name;
+
+/** A path gives its last part's name, unless a column has the whole of it. */
+export type NameOfPath<Name extends string, Columns> = Name extends keyof Columns
+  ? Name
+  : Name extends `${string}${"*" | "`"}`
+    ? string
+    : Name extends `${string}.${infer Rest}`
+      ? NameOfPath<Rest, unknown>
+      : Name;
 
 /** The type that both sides widen to. */
 export interface CommonResult<Left, Right> {
@@ -94,16 +138,18 @@ export type CastResult<Target> = Target extends string
       : DataType
   : Target;
 
+type Text = "string" | "text";
+
 /** For each kind, those that widen to it. */
 interface Narrower {
-  double: "int" | "bigint" | "decimal" | "fraction" | "text";
-  decimal: "int" | "bigint" | "fraction" | "text";
-  fraction: "int" | "bigint" | "text";
-  bigint: "int" | "text";
-  timestamp: "date" | "text";
-  date: "text";
-  boolean: "text";
-  binary: "string" | "text";
+  double: "int" | "bigint" | "decimal" | "fraction" | Text;
+  decimal: "int" | "bigint" | "fraction";
+  fraction: "int" | "bigint" | Text;
+  bigint: "int" | Text;
+  timestamp: "date" | Text;
+  date: Text;
+  boolean: Text;
+  binary: Text;
   string: "text";
 }
 
@@ -116,9 +162,11 @@ type Wider<Left, Right> = Left extends unknown
       ? Left
       : KindOf<Left> extends WidensTo<Right>
         ? Right
-        : KindOf<Left | Right> extends "int" | "text"
+        : KindOf<Left | Right> extends "int" | Text
           ? Bigint
-          : DataType
+          : KindOf<Left | Right> extends "decimal" | Text
+            ? Double
+            : DataType
     : never
   : never;
 
@@ -132,7 +180,42 @@ type Settled<Type> = Type extends FractionConstant
     ? SimpleType<"string">
     : Type;
 
-type Member<Fields, Name> = Name extends keyof Fields ? Fields[Name] : DataType;
+type Member<Fields, Name> = Name extends keyof Fields
+  ? Fields[Name]
+  : Name extends `${infer First extends keyof Fields & string}.${infer Rest}`
+    ? FieldOf<Fields[First], Rest>
+    : DataType;
+
+type FieldOf<Type, Name> =
+  Type extends StructType<infer Fields>
+    ? Member<Fields, Name>
+    : Type extends ArrayType<StructType<infer Fields>>
+      ? Name extends keyof Fields
+        ? ArrayType<Fields[Name]>
+        : DataType
+      : DataType;
+
+type ItemOf<Type> =
+  Type extends ArrayType<infer Element> ? Element : Type extends MapType<unknown, infer Value> ? Value : DataType;
+type KeyOf<Type> = Type extends MapType<infer Key, unknown> ? Key : DataType;
+type SubstringOf<Type> = Type extends SimpleType<"binary"> ? Type : SimpleType<"string">;
+
+type Nested<Result, Columns> =
+  Result extends ItemResult<infer Input>
+    ? ItemOf<Evaluated<Input, Columns>>
+    : Result extends KeyResult<infer Input>
+      ? KeyOf<Evaluated<Input, Columns>>
+      : Result extends ArrayResult<infer Element>
+        ? ArrayType<TypeOfResult<Element, Columns>>
+        : Result extends MapResult<infer Key, infer Value>
+          ? MapType<TypeOfResult<Key, Columns>, TypeOfResult<Value, Columns>>
+          : Result extends StructResult<infer Fields>
+            ? string extends keyof Fields
+              ? StructType
+              : StructType<{ [Name in keyof Fields]: TypeOfResult<Fields[Name], Columns> }>
+            : Result extends SubstringResult<infer Input>
+              ? SubstringOf<Evaluated<Input, Columns>>
+              : DataType;
 
 /** Where either side could be any type, so could the result. */
 type IfKnown<Left, Right, Type> = DataType extends Left ? DataType : DataType extends Right ? DataType : Type;
@@ -152,14 +235,12 @@ type Evaluated<Result, Columns> = Result extends { kind: string }
   : Result extends ColumnResult<infer Name>
     ? Member<Columns, Name>
     : Result extends FieldResult<infer Input, infer Name>
-      ? Evaluated<Input, Columns> extends StructType<infer Fields>
-        ? Member<Fields, Name>
-        : DataType
+      ? FieldOf<Evaluated<Input, Columns>, Name>
       : Result extends SettledResult<infer Input>
         ? Settled<Evaluated<Input, Columns>>
         : Result[keyof Result] extends [infer Left, infer Right]
           ? Combined<Result, Evaluated<Left, Columns>, Evaluated<Right, Columns>>
-          : DataType;
+          : Nested<Result, Columns>;
 
 /** The input's type, which no longer adapts as a constant's does. */
 export interface SettledResult<Input> {

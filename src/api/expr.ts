@@ -5,9 +5,10 @@ import type { DataType, Schema, SimpleType } from "../columns/types.js";
 import { cellOfValue } from "../columns/values.js";
 import { OncewardError } from "../common/errors.js";
 import { parseDdlType } from "../formats/ddl.js";
-import { resolveSyntax, type Syntax } from "../operators/expressions/resolve.js";
-import { type Expression, expressionText } from "../plan/expression.js";
+import { type ResolvedItem, resolveItems } from "../operators/expressions/resolve.js";
 import { literalOf } from "../plan/expressions/literal.js";
+import type { Syntax } from "../plan/syntax.js";
+import { parseSelectItem } from "../sql/parse.js";
 import type {
   ArithmeticResult,
   CastResult,
@@ -15,11 +16,16 @@ import type {
   CommonResult,
   ConstantResult,
   FieldResult,
+  ItemResult,
+  NameOfPath,
   PlainValue,
   QuotientResult,
   SettledResult,
+  SubstringResult,
   TypeOfResult,
+  UsesOfName,
 } from "./expr-types.js";
+import { syntaxOfName } from "./functions/column-name.js";
 
 declare const TYPES: unique symbol;
 
@@ -35,20 +41,21 @@ export type AnyExpr<Uses extends string = string> = Expr<Uses, unknown, string>;
 export type TypeOfExpr<E, Columns> = TypeOfResult<OutOf<E>, Columns>;
 
 /** The name of the column that an expression gives, or `string` where only the running job knows it. */
-export type NameOfExpr<E> = E extends Typed<string, unknown, infer Name extends string> ? Name : never;
+export type NameOfExpr<E, Columns = unknown> =
+  E extends Typed<string, unknown, infer Name extends string> ? NameOfPath<Name, Columns> : never;
 
 /** An expression, or a plain value. A string is a value, never the name of a column. */
 export type Operand = AnyExpr | PlainValue;
 
-type UsesOf<Value> = Value extends Typed<infer Uses extends string, unknown, string> ? Uses : never;
-type OutOf<Value> = Value extends Typed<string, infer Out, string> ? Out : ConstantResult<Value>;
-type CommonOf<Values> = Values extends readonly [infer First, ...infer Rest]
+export type UsesOf<Value> = Value extends Typed<infer Uses extends string, unknown, string> ? Uses : never;
+export type OutOf<Value> = Value extends Typed<string, infer Out, string> ? Out : ConstantResult<Value>;
+export type CommonOf<Values> = Values extends readonly [infer First, ...infer Rest]
   ? Rest extends []
     ? OutOf<First>
     : CommonResult<OutOf<First>, CommonOf<Rest>>
   : DataType;
 
-type Condition<Uses extends string> = Expr<Uses, SimpleType<"boolean">, string>;
+export type Condition<Uses extends string> = Expr<Uses, SimpleType<"boolean">, string>;
 type Calculation<Uses extends string, Out, Other> = Expr<
   Uses | UsesOf<Other>,
   ArithmeticResult<Out, OutOf<Other>>,
@@ -64,13 +71,22 @@ export abstract class Expr<out Uses extends string = string, out Out = unknown, 
 
   /** Names the result. */
   as<Alias extends string>(name: Alias): Expr<Uses, Out, Alias> {
-    return build(syntaxOf(this, "as"), checkName(name, "as"));
+    return exprOfSyntax({ kind: "alias", input: unaliased(this), name: checkName(name, "as") });
+  }
+
+  /** The same as `as`. */
+  alias<Alias extends string>(name: Alias): Expr<Uses, Out, Alias> {
+    return this.as(name);
   }
 
   /** Converts to a type such as `t.double` or `"DECIMAL(10,2)"`, and keeps the name. A bad value fails its row. */
   cast<Target extends DataType | string>(type: Target): Expr<Uses, CastResult<Target>, Name> {
-    const target = typeof type === "string" ? parseDdlType(type) : checkType<DataType>(type, "The argument of cast");
-    return build({ kind: "cast", input: syntaxOf(this, "cast"), type: target }, partsOf(this).alias);
+    return buildCast(this, type, false);
+  }
+
+  /** Like `cast`, but a bad value becomes null. */
+  try_cast<Target extends DataType | string>(type: Target): Expr<Uses, CastResult<Target>, Name> {
+    return buildCast(this, type, true);
   }
 
   plus<Other extends Operand>(other: Other): Calculation<Uses, Out, Other> {
@@ -102,6 +118,11 @@ export abstract class Expr<out Uses extends string = string, out Out = unknown, 
   /** Null if either side is null: to find nulls, use `isNull`. */
   eq<Other extends Operand>(other: Other): Condition<Uses | UsesOf<Other>> {
     return call("eq", "=", [this, other]);
+  }
+
+  /** Never null: two nulls are equal. */
+  eqNullSafe<Other extends Operand>(other: Other): Condition<Uses | UsesOf<Other>> {
+    return call("eqNullSafe", "<=>", [this, other]);
   }
 
   neq<Other extends Operand>(other: Other): Condition<Uses | UsesOf<Other>> {
@@ -157,8 +178,13 @@ export abstract class Expr<out Uses extends string = string, out Out = unknown, 
   }
 
   /** A field of a struct. */
-  getField<Field extends string>(name: Field): Expr<Uses, FieldResult<Out, Field>, string> {
-    return build({ kind: "field", input: syntaxOf(this, "getField"), name: checkName(name, "getField") });
+  getField<Field extends string>(name: Field): Expr<Uses, FieldResult<Out, Field>, Field> {
+    return exprOfSyntax({ kind: "field", input: syntaxOf(this, "getField"), name: checkName(name, "getField") });
+  }
+
+  /** An array's element, counted from 0, or a map's value. An index out of bounds fails the row. */
+  getItem<Key extends Operand>(key: Key): Expr<Uses | UsesOf<Key>, ItemResult<Out>, string> {
+    return call("getItem", "[]", [this, key]);
   }
 
   contains<Other extends Operand>(part: Other): Condition<Uses | UsesOf<Other>> {
@@ -171,6 +197,51 @@ export abstract class Expr<out Uses extends string = string, out Out = unknown, 
 
   endsWith<Other extends Operand>(suffix: Other): Condition<Uses | UsesOf<Other>> {
     return call("endsWith", "endswith", [this, suffix]);
+  }
+
+  /** In the pattern, `%` is any text and `_` is any one character. */
+  like<Other extends Operand>(pattern: Other): Condition<Uses | UsesOf<Other>> {
+    return call("like", "like", [this, pattern]);
+  }
+
+  /** `like`, without regard to case. */
+  ilike<Other extends Operand>(pattern: Other): Condition<Uses | UsesOf<Other>> {
+    return call("ilike", "ilike", [this, pattern]);
+  }
+
+  /** Whether a regular expression matches any part. */
+  rlike<Other extends Operand>(pattern: Other): Condition<Uses | UsesOf<Other>> {
+    return call("rlike", "rlike", [this, pattern]);
+  }
+
+  /** `start` counts from 1, or from the end if it is negative. */
+  substr<Start extends AnyExpr | number, Length extends AnyExpr | number>(
+    start: Start,
+    length: Length,
+  ): Expr<Uses | UsesOf<Start | Length>, SubstringResult<Out>, string> {
+    return call("substr", "substring", [this, start, length]);
+  }
+
+  bitwiseAND<Other extends Operand>(other: Other): Calculation<Uses, Out, Other> {
+    return call("bitwiseAND", "&", [this, other]);
+  }
+
+  bitwiseOR<Other extends Operand>(other: Other): Calculation<Uses, Out, Other> {
+    return call("bitwiseOR", "|", [this, other]);
+  }
+
+  bitwiseXOR<Other extends Operand>(other: Other): Calculation<Uses, Out, Other> {
+    return call("bitwiseXOR", "^", [this, other]);
+  }
+
+  /** For `orderBy`: least first, after the nulls. */
+  asc(): Expr<Uses, Out, string> {
+    return call("asc", "asc", [this]);
+  }
+
+  /** For `orderBy`: greatest first, and the nulls last. */
+  desc(): Expr<Uses, Out, string> {
+    return call("desc", "desc", [this]);
   }
 }
 
@@ -190,14 +261,14 @@ export interface WhenExpr<out Uses extends string, out Out> extends Expr<Uses, S
 const PARTS = Symbol.for("onceward.expr");
 
 /** Stands for an Expr of any type: the types are the compiler's business, and there is one implementation. */
-type Untyped = Expr<never, never, never>;
+export type Untyped = Expr<never, never, never>;
 
 class Built extends Expr<never, never, never> {
-  readonly [PARTS]: { readonly syntax: Syntax; readonly alias: string | undefined };
+  readonly [PARTS]: Syntax;
 
-  constructor(syntax: Syntax, alias?: string) {
+  constructor(syntax: Syntax) {
     super();
-    this[PARTS] = { syntax, alias };
+    this[PARTS] = syntax;
   }
 
   /** Without this, `col("fare") > 5` would quietly be false. */
@@ -222,16 +293,29 @@ class BuiltWhen extends Built {
   }
 
   otherwise(value: unknown): Untyped {
-    return build({ kind: "call", name: "case", args: [...this.#branches, syntaxOf(value, "otherwise")] });
+    return exprOfSyntax({ kind: "call", name: "case", args: [...this.#branches, syntaxOf(value, "otherwise")] });
   }
 }
 
-function partsOf(expr: AnyExpr): Built[typeof PARTS] {
+/** What an expression says. It is an alias, if the expression has one. */
+export function syntaxOfExpr(expr: AnyExpr): Syntax {
   return (expr as Built)[PARTS];
 }
 
-function build(syntax: Syntax, alias?: string): Untyped {
-  return new Built(syntax, alias);
+export function exprOfSyntax(syntax: Syntax): Untyped {
+  return new Built(syntax);
+}
+
+function unaliased(expr: AnyExpr): Syntax {
+  const syntax = syntaxOfExpr(expr);
+  return syntax.kind === "alias" ? syntax.input : syntax;
+}
+
+function buildCast(expr: AnyExpr, target: DataType | string, isTry: boolean): Untyped {
+  const type = typeof target === "string" ? parseDdlType(target) : checkType(target, "The argument of cast");
+  const cast: Syntax = { kind: "cast", input: unaliased(expr), type, isTry };
+  const syntax = syntaxOfExpr(expr);
+  return exprOfSyntax(syntax.kind === "alias" ? { ...syntax, input: cast } : cast);
 }
 
 function buildWhen(earlier: readonly Syntax[], condition: unknown, value: unknown): WhenExpr<never, never> {
@@ -259,7 +343,7 @@ function typeOfValue(value: unknown): DataType | undefined {
 }
 
 function syntaxOf(operand: unknown, method: string): Syntax {
-  if (isExpr(operand)) return partsOf(operand).syntax;
+  if (isExpr(operand)) return syntaxOfExpr(operand);
   const type = typeOfValue(operand);
   if (type) return { kind: "constant", literal: literalOf(type, cellOfValue(type, operand, method)) };
   throw new OncewardError(
@@ -269,20 +353,27 @@ function syntaxOf(operand: unknown, method: string): Syntax {
   );
 }
 
-function call(method: string, name: string, operands: readonly unknown[]): Untyped {
-  return build({ kind: "call", name, args: operands.map((operand) => syntaxOf(operand, method)) });
+export function call(method: string, name: string, operands: readonly unknown[]): Untyped {
+  return exprOfSyntax({ kind: "call", name, args: operands.map((operand) => syntaxOf(operand, method)) });
 }
 
-/** A column, by name. A name that the compiler does not know is checked when the job is defined. */
-export function col<Name extends string>(
-  name: Name,
-): Expr<string extends Name ? never : Name, ColumnResult<Name>, Name> {
-  return build({ kind: "column", name: checkName(name, "col") });
+/**
+ * A column, by name. `"a.b"` is the column of that name, or else field b of a. `"*"` and `"a.*"` are several.
+ * A name that the compiler does not know is checked when the job is defined.
+ */
+export function col<Name extends string>(name: Name): Expr<UsesOfName<Name>, ColumnResult<Name>, Name> {
+  return exprOfSyntax(syntaxOfName(checkName(name, "col")));
+}
+
+/** An expression in SQL, such as `"fare / distance AS rate"`. Its columns are checked when the job is defined. */
+export function expr(text: string): Expr<never, DataType, string> {
+  if (typeof text === "string") return exprOfSyntax(parseSelectItem(text, "expr"));
+  throw new OncewardError("INVALID_JOB", `expr needs SQL text, not ${brief(text)}.`, "Give it a string.");
 }
 
 /** A constant. A whole number is an int, or a bigint if it needs to be; a Date is a timestamp. */
 export function lit<Value extends PlainValue>(value: Value): Expr<never, ConstantResult<Value>, string> {
-  return build(syntaxOf(value, "lit"));
+  return exprOfSyntax(syntaxOf(value, "lit"));
 }
 
 /** The value of the first condition that is true. Go on with `.when(...)`, and end with `.otherwise(value)`. */
@@ -305,23 +396,6 @@ export function isExpr(value: unknown): value is AnyExpr {
   return typeof value === "object" && value !== null && PARTS in value;
 }
 
-/** As in Spark, a column keeps its name through casts. */
-function defaultName(expression: Expression): string {
-  let inner = expression;
-  while (inner.kind === "cast") inner = inner.input;
-  return inner.kind === "column" ? inner.name : expressionText(expression);
-}
-
-/** Settles an expression over a schema. `user` names the call that was given it, for errors. */
-export function resolveExpr(expr: AnyExpr, schema: Schema, user: string): { name: string; expression: Expression } {
-  if (!isExpr(expr)) {
-    throw new OncewardError(
-      "INVALID_JOB",
-      `${user}: ${brief(expr)} is not an expression.`,
-      "Make one with col or lit.",
-    );
-  }
-  const { syntax, alias } = partsOf(expr);
-  const expression = resolveSyntax(syntax, schema, user);
-  return { name: alias ?? defaultName(expression), expression };
+export function resolveExpr(expr: AnyExpr, schema: Schema, user: string): ResolvedItem {
+  return resolveItems([syntaxOfExpr(expr)], schema, { user })[0]!;
 }

@@ -15,7 +15,7 @@ export interface Literal {
   /** The cell as text, since JSON has no bigint, NaN or bytes. expressions/literal.ts reads and writes it. */
   readonly value: string | null;
   /** How the user wrote it, where it has been converted to another type since. */
-  readonly written?: string;
+  readonly foldedFrom?: Cast;
 }
 
 export interface Cast {
@@ -24,8 +24,11 @@ export interface Cast {
   readonly input: Expression;
   /** Added to make types agree, and so left out of the expression's text. */
   readonly implicit: boolean;
+  /** A value that cannot be converted becomes null, and does not fail its row. */
+  readonly isTry?: boolean;
 }
 
+/** A field of a struct, or of each struct in an array. */
 export interface FieldAccess {
   readonly kind: "field";
   readonly type: DataType;
@@ -42,10 +45,19 @@ export interface Call {
   readonly args: readonly Expression[];
 }
 
-/** A resolved, typed expression. It is pure JSON, because it is stored in checkpoints and sent to threads. */
-export type Expression = ColumnReference | Literal | Cast | FieldAccess | Call;
+/** A call of a function that the user has registered. The closure is in the job's list. */
+export interface UserCall {
+  readonly kind: "udf";
+  readonly type: DataType;
+  readonly name: string;
+  readonly functionIndex: number;
+  readonly args: readonly Expression[];
+}
 
-function childrenOf(expression: Expression): readonly Expression[] {
+/** A resolved, typed expression. It is pure JSON, because it is stored in checkpoints and sent to threads. */
+export type Expression = ColumnReference | Literal | Cast | FieldAccess | Call | UserCall;
+
+export function childrenOf(expression: Expression): readonly Expression[] {
   switch (expression.kind) {
     case "column":
     case "literal":
@@ -54,6 +66,7 @@ function childrenOf(expression: Expression): readonly Expression[] {
     case "field":
       return [expression.input];
     case "call":
+    case "udf":
       return expression.args;
   }
 }
@@ -62,4 +75,8 @@ function childrenOf(expression: Expression): readonly Expression[] {
 export function columnsUsed(expression: Expression): string[] {
   if (expression.kind === "column") return [expression.name];
   return [...new Set(childrenOf(expression).flatMap(columnsUsed))];
+}
+
+export function usesUserFunction(expression: Expression): boolean {
+  return expression.kind === "udf" || childrenOf(expression).some(usesUserFunction);
 }

@@ -12,10 +12,10 @@ import {
   type FunctionDefinition,
   isNumeric,
   isUntypedNull,
-  oneOf,
   type Operand,
   scaleOf,
   type Signature,
+  strictlyOneOf,
   wholeDigits,
   widestType,
 } from "./signature.js";
@@ -76,7 +76,7 @@ function boundedDecimal({ whole, scale }: { whole: number; scale: number }): Dec
 const isNumber = (operand: Operand) => isNumeric(operand.expression.type) || isUntypedNull(operand);
 
 function signatureOf(operator: Operator, operands: readonly Operand[]): Signature | undefined {
-  if (!operands.every(isNumber)) return oneOf(...(operator.dateSignatures ?? []))(operands);
+  if (!operands.every(isNumber)) return strictlyOneOf(...(operator.dateSignatures ?? []))(operands);
   const types = adaptedTypes(operands);
   const widest = operands.every(isUntypedNull) ? t.double : widestType(types)!;
   if (widest.kind !== "decimal") {

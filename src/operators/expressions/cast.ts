@@ -4,8 +4,9 @@ import { type DataType, isNested } from "../../columns/types.js";
 import { isInstantInRange, MICROS_PER_DAY } from "../../plan/expressions/spark-text.js";
 import { rescaler } from "./arithmetic.js";
 import { bigintReader, type Inputs, type Kernel, mapRows, numberReader, type Problem, testRows } from "./kernel.js";
+import { nestedCast } from "./nested/casts.js";
 import { bigintChecker, numberChecker, OUTSIDE_CALENDAR, overflowOf } from "./problems.js";
-import { isNumeric, scaleOf } from "./signature.js";
+import { isNumeric, isSameType, scaleOf } from "./signature.js";
 import { binaryToString, parseText, printText } from "./text-casts.js";
 
 // Unlike other kernels, a cast is always given a column of full length.
@@ -103,7 +104,9 @@ function numericCast(from: DataType, to: DataType): Kernel {
 
 /** The kernel that converts between two different types, if there is one. */
 export function castKernel(from: DataType, to: DataType): Kernel | undefined {
-  if (isNested(from) || isNested(to)) return undefined;
+  if (isNested(from) || isNested(to)) {
+    return nestedCast(from, to, (part, target) => (isSameType(part, target) ? relabel : castKernel(part, target)));
+  }
   if (isBytes(from) && isBytes(to)) return to.kind === "string" ? binaryToString : relabel;
   if (isBytes(from)) return parseText;
   if (isBytes(to)) return printText;

@@ -1,13 +1,21 @@
 import { builderFor } from "../../columns/builder.js";
 import { type Column, columnNamed, type RowFailure, type StructColumn, type Table } from "../../columns/column.js";
 import { takeColumn } from "../../columns/take.js";
-import type { StructType } from "../../columns/types.js";
-import type { Cast, Expression, FieldAccess, Literal } from "../../plan/expression.js";
+import type { ArrayType, DataType, StructType } from "../../columns/types.js";
+import type { Cast, Expression, Literal, UserCall } from "../../plan/expression.js";
 import { cellOfLiteral } from "../../plan/expressions/literal.js";
 import { castKernel } from "./cast.js";
 import { functionNamed } from "./functions.js";
-import { inputsOf, type Scope } from "./kernel.js";
+import { forgiving, inputsOf, type Scope } from "./kernel.js";
 import { addRow, complement, intersect, noRows, type RowSet } from "./row-set.js";
+import { evaluateUserCall, type RegisteredFunction } from "./user-call.js";
+
+/** What an expression may need besides its table. */
+export interface Environment {
+  readonly functions?: readonly RegisteredFunction[];
+  /** The batch's time. */
+  readonly timeMs?: number;
+}
 
 function constantColumn(literal: Literal): Column {
   const builder = builderFor(literal.type, 1);
@@ -19,11 +27,23 @@ function withinRows(column: Column, rows: RowSet): Column {
   return rows === null ? column : { ...column, validity: intersect(column.validity, rows) };
 }
 
+function fieldOf(column: Column, name: string, type: DataType): Column {
+  if (column.layout === "list")
+    return { ...column, type, items: fieldOf(column.items, name, (type as ArrayType).element) };
+  const index = (column.type as StructType).fields.findIndex((field) => field.name === name);
+  return withinRows((column as StructColumn).children[index]!, column.validity);
+}
+
 class TableScope implements Scope {
   readonly length: number;
+  readonly timeMs: number | undefined;
   readonly reasons = new Map<number, string>();
 
-  constructor(private readonly table: Table) {
+  constructor(
+    private readonly table: Table,
+    private readonly environment: Environment,
+  ) {
+    this.timeMs = environment.timeMs;
     this.length = table.length;
   }
 
@@ -36,16 +56,21 @@ class TableScope implements Scope {
       case "cast":
         return this.cast(expression, rows);
       case "field":
-        return this.field(expression, rows);
+        return fieldOf(this.evaluateInFull(expression.input, rows), expression.name, expression.type);
+      case "udf":
+        return evaluateUserCall(expression, this.registered(expression), rows, this);
       case "call":
         return functionNamed(expression.name).evaluate(expression, rows, this);
     }
   }
 
-  /** Repeats a constant, so that the column has a value for each row. */
   evaluateInFull(expression: Expression, rows: RowSet): Column {
     const column = this.evaluate(expression, rows);
     return column.length === this.length ? column : takeColumn(column, new Int32Array(this.length));
+  }
+
+  hasFailed(row: number): boolean {
+    return this.reasons.has(row);
   }
 
   fail(row: number, reason: string): void {
@@ -54,19 +79,24 @@ class TableScope implements Scope {
 
   private cast(cast: Cast, rows: RowSet): Column {
     const kernel = castKernel(cast.input.type, cast.type)!;
-    return kernel(inputsOf(cast, [this.evaluateInFull(cast.input, rows)], rows, this));
+    const inputs = inputsOf(cast, [this.evaluateInFull(cast.input, rows)], rows, this);
+    return cast.isTry ? forgiving(kernel)(inputs) : kernel(inputs);
   }
 
-  private field({ input, name }: FieldAccess, rows: RowSet): Column {
-    const struct = this.evaluateInFull(input, rows) as StructColumn;
-    const index = (input.type as StructType).fields.findIndex((field) => field.name === name);
-    return withinRows(struct.children[index]!, struct.validity);
+  private registered({ name, functionIndex }: UserCall): RegisteredFunction {
+    const compute = this.environment.functions?.[functionIndex];
+    if (!compute) throw new Error(`The function "${name}" is not on this thread.`);
+    return compute;
   }
 }
 
 /** Computes an expression for every row. A row that fails is null in the column, and in `failures` once, in order. */
-export function evaluate(expression: Expression, table: Table): { column: Column; failures: RowFailure[] } {
-  const scope = new TableScope(table);
+export function evaluate(
+  expression: Expression,
+  table: Table,
+  environment: Environment = {},
+): { column: Column; failures: RowFailure[] } {
+  const scope = new TableScope(table, environment);
   const column = scope.evaluateInFull(expression, null);
   if (scope.reasons.size === 0) return { column, failures: [] };
 

@@ -1,12 +1,41 @@
+import type { Call } from "../../plan/expression.js";
 import { ARITHMETIC } from "./arithmetic.js";
 import { COMPARISONS } from "./comparison.js";
 import { CONDITIONALS } from "./conditional.js";
+import { INTERVALS } from "./intervals.js";
 import { LOGIC } from "./logic.js";
-import type { FunctionDefinition } from "./signature.js";
+import type { FunctionDefinition, Operand } from "./signature.js";
 import { STRINGS } from "./strings.js";
 
 // One entry holds all there is to a function: its types, and how it is computed. Checkpoints store these names.
-const FUNCTIONS = new Map(Object.entries({ ...ARITHMETIC, ...COMPARISONS, ...LOGIC, ...CONDITIONALS, ...STRINGS }));
+// A name may be in several tables, which are then tried in this order.
+const TABLES: readonly Record<string, FunctionDefinition>[] = [
+  ARITHMETIC,
+  COMPARISONS,
+  LOGIC,
+  CONDITIONALS,
+  INTERVALS,
+  STRINGS,
+];
+
+function overloaded(definitions: readonly FunctionDefinition[]): FunctionDefinition {
+  const fitting = (operands: readonly Operand[]) => definitions.find((definition) => definition.signature(operands));
+  const operandsOf = ({ args }: Call) => args.map((expression) => ({ expression, isConstant: false }));
+  return {
+    takes: definitions.map(({ takes }) => takes).join(", or "),
+    signature: (operands) => fitting(operands)?.signature(operands),
+    evaluate: (call, rows, scope) => fitting(operandsOf(call))!.evaluate(call, rows, scope),
+  };
+}
+
+export const FUNCTION_NAMES: readonly string[] = [...new Set(TABLES.flatMap((table) => Object.keys(table)))];
+
+const FUNCTIONS = new Map(
+  FUNCTION_NAMES.map((name) => {
+    const definitions = TABLES.flatMap((table) => table[name] ?? []);
+    return [name, definitions.length === 1 ? definitions[0]! : overloaded(definitions)];
+  }),
+);
 
 export function functionNamed(name: string): FunctionDefinition {
   const definition = FUNCTIONS.get(name);

@@ -8,8 +8,13 @@ import { addRow, booleanColumn, hasRow, intersect, noRows, type RowSet, stepOf, 
 /** One evaluation over one table. */
 export interface Scope {
   readonly length: number;
+  /** The batch's time, which a replay repeats. Undefined outside a batch. */
+  readonly timeMs: number | undefined;
   /** Only `rows` can fail, and only they mean anything in the result, which may be a constant (see `stepOf`). */
   evaluate(expression: Expression, rows: RowSet): Column;
+  /** The same, with a constant repeated, so that the column has a value for each row. */
+  evaluateInFull(expression: Expression, rows: RowSet): Column;
+  hasFailed(row: number): boolean;
   /** The first reason for a row is the one that is kept. */
   fail(row: number, reason: string): void;
 }
@@ -57,6 +62,11 @@ export function nullIfAnyNull(kernel: Kernel): Evaluator {
     });
     return kernel(inputsOf(call, args, needed, scope));
   };
+}
+
+/** For the functions whose names start with "try": what would fail a row makes it null. */
+export function forgiving(kernel: Kernel): Kernel {
+  return (inputs) => kernel({ ...inputs, fail: () => undefined });
 }
 
 export function mapRows(inputs: Inputs, compute: (row: number) => Cell | Problem): Column {

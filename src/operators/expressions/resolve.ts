@@ -1,116 +1,166 @@
-import { cellAt } from "../../columns/column.js";
-import { type DataType, findField, isNested, type Schema, typeName } from "../../columns/types.js";
-import { OncewardError } from "../../common/errors.js";
-import { suggest } from "../../common/options.js";
-import { type Expression, expressionText, type Literal } from "../../plan/expression.js";
-import { callText } from "../../plan/expressions/expression-text.js";
+import { t } from "../../columns/t.js";
+import type { DataType, Schema } from "../../columns/types.js";
+import type { Expression } from "../../plan/expression.js";
+import { columnText } from "../../plan/expressions/expression-text.js";
 import { literalOf } from "../../plan/expressions/literal.js";
-import { castKernel } from "./cast.js";
-import { evaluate } from "./evaluate.js";
-import { functionNamed } from "./functions.js";
-import { isSameType, isUntypedNull, type Operand } from "./signature.js";
+import type { Analysis, Syntax } from "../../plan/syntax.js";
+import { type Interval, intervalOf, intervalOperands, scaledInterval } from "./intervals.js";
+import { locating, mistake, typeFact } from "./mistake.js";
+import { builtInCall, checkFunctionName, convert } from "./resolve-calls.js";
+import { columnsOfStar, fieldOperand, fieldsOfStar, startOfPath } from "./resolve-names.js";
+import { constantText, isUntypedNull, type Operand } from "./signature.js";
 
-/** An expression as the user wrote it, before it meets a schema. */
-export type Syntax =
-  | { readonly kind: "column"; readonly name: string }
-  | { readonly kind: "constant"; readonly literal: Literal }
-  | { readonly kind: "cast"; readonly input: Syntax; readonly type: DataType }
-  | { readonly kind: "field"; readonly input: Syntax; readonly name: string }
-  | { readonly kind: "call"; readonly name: string; readonly args: readonly Syntax[] };
+type CallSyntax = Extract<Syntax, { kind: "call" }>;
 
-const ONE_ROW = { schema: [], length: 1, columns: [] };
-const MOST_TYPES_SHOWN = 6;
+export interface ResolvedItem {
+  readonly name: string;
+  readonly expression: Expression;
+  readonly qualifier?: string;
+}
 
-const textOf = (operand: Operand) => expressionText(operand.expression);
-const typeFact = (operand: Operand) => `${textOf(operand)} is ${typeName(operand.expression.type)}`;
+const computed = (expression: Expression): Operand => ({ expression, isConstant: false });
+const textOperand = (text: string): Operand => ({
+  expression: literalOf(t.string, Buffer.from(text)),
+  isConstant: true,
+});
+const isWord = (name: string) => /^\w+$/.test(name);
 
 class Resolver {
   constructor(
     private readonly schema: Schema,
-    private readonly user: string,
+    private readonly analysis: Analysis,
   ) {}
 
-  resolve(syntax: Syntax): Expression {
-    const operand = this.operand(syntax);
-    if (isUntypedNull(operand)) throw this.mistake("NULL has no type here.", 'Give it one: lit(null).cast("STRING").');
-    return operand.expression;
+  operand(syntax: Syntax): Operand {
+    return locating(syntax.at, this.analysis, () => this.resolve(syntax));
   }
 
-  private operand(syntax: Syntax): Operand {
-    if (syntax.kind === "constant") return { expression: syntax.literal, isConstant: true };
-    return { expression: this.typed(syntax), isConstant: false };
+  /** One operand, or as many as a star stands for. */
+  operands(syntax: Syntax): Operand[] {
+    if (syntax.kind !== "star") return [this.operand(syntax)];
+    const expand = () => columnsOfStar(syntax.of, this.schema) ?? fieldsOfStar(this.path(syntax.of));
+    return locating(syntax.at, this.analysis, expand);
   }
 
-  private typed(syntax: Exclude<Syntax, { kind: "constant" }>): Expression {
+  private resolve(syntax: Syntax): Operand {
     switch (syntax.kind) {
-      case "column": {
-        const { name, type } = findField(this.schema, syntax.name, this.user);
-        return { kind: "column", name, type };
+      case "column":
+        return this.path([syntax.name]);
+      case "path":
+        return this.path(syntax.parts);
+      case "constant":
+        return { expression: syntax.literal, isConstant: !syntax.isTyped };
+      case "alias": {
+        const { expression, isConstant } = this.operand(syntax.input);
+        return { expression, isConstant, name: syntax.name };
       }
-      case "cast":
-        return this.convert(this.operand(syntax.input), syntax.type, false);
+      case "cast": {
+        const input = this.operand(syntax.input);
+        const expression = convert(input, syntax.type, syntax.isTry ? "try" : "cast");
+        return { expression, isConstant: false, name: input.name, isNameBorrowed: true };
+      }
       case "field":
-        return this.field(this.operand(syntax.input), syntax.name);
+        return this.member(this.operand(syntax.input), syntax.name);
       case "call":
-        return this.call(
-          syntax.name,
-          syntax.args.map((arg) => this.operand(arg)),
-        );
+        return this.call(syntax);
+      case "star":
+        throw mistake("* cannot stand here.", "Use it in a list of columns, or in a call such as struct(*).");
+      case "interval":
+        throw mistake("an interval cannot stand here.", "Add it to a timestamp or a date, or subtract it from one.");
     }
   }
 
-  private field(operand: Operand, wanted: string): Expression {
-    const input = operand.expression;
-    if (input.type.kind !== "struct") {
-      throw this.mistake(`there is no field "${wanted}": ${typeFact(operand)}.`, "Use getField on a STRUCT.");
-    }
-    const { fields } = input.type;
-    const field = fields.find(({ name }) => name.toLowerCase() === wanted.toLowerCase());
-    if (field) return { kind: "field", type: field.type, input, name: field.name };
-    const names = fields.map(({ name }) => name);
-    throw this.mistake(`${textOf(operand)} has no field "${wanted}".`, suggest(wanted, names));
+  private path(parts: readonly string[]): Operand {
+    const { start, rest } = startOfPath(parts, this.schema, this.analysis.user);
+    return rest.reduce((owner, name) => this.member(owner, name), start);
   }
 
-  private call(name: string, operands: readonly Operand[]): Expression {
-    const definition = functionNamed(name);
-    const signature = definition.signature(operands);
-    const text = () => callText(name, operands.map(textOf));
-    if (!signature) {
-      const facts = new Set(operands.filter((operand) => !isUntypedNull(operand)).map(typeFact));
-      throw this.mistake(
-        `${text()} takes ${definition.takes}, but ${[...facts].slice(0, MOST_TYPES_SHOWN).join(" and ")}.`,
-        "Convert the one of the wrong type with .cast(type).",
-      );
-    }
-    const args = operands.map((operand, index) => this.convert(operand, signature.args[index]!, true, text));
-    return { kind: "call", type: signature.result, name, args };
+  private member(owner: Operand, name: string): Operand {
+    if (owner.expression.type.kind !== "map") return fieldOperand(owner, name);
+    return { ...computed(builtInCall("[]", [owner, textOperand(name)])), name };
   }
 
-  private convert(operand: Operand, type: DataType, implicit: boolean, within?: () => string): Expression {
-    const input = operand.expression;
-    const cast: Expression = { kind: "cast", type, input, implicit };
-    if (isUntypedNull(operand)) return { ...literalOf(type, null), written: expressionText(cast) };
-    if (isSameType(input.type, type)) return input;
-    if (!castKernel(input.type, type)) {
-      const fix =
-        isNested(input.type) || isNested(type) ? "Convert nested values in map()." : "Cast it to another type first.";
-      throw this.mistake(`${typeFact(operand)}, which cannot be cast to ${typeName(type)}.`, fix);
-    }
-    if (input.kind !== "literal") return cast;
+  private call(syntax: CallSyntax): Operand {
+    const { name, args } = syntax;
+    const registered = this.analysis.registered?.get(name);
+    if (!registered && name !== "window_time") checkFunctionName(name, this.analysis.registered?.keys() ?? []);
+    if (syntax.isDistinct) throw mistake(`${name}() is not an aggregate.`, "Remove DISTINCT.");
+    const withInterval = registered ? undefined : this.callWithInterval(syntax);
+    if (withInterval) return computed(withInterval);
 
-    // A literal is converted once, now, so that a bad one stops the job instead of failing every row.
-    const { column, failures } = evaluate(cast, ONE_ROW);
-    if (!failures[0]) return { ...literalOf(type, cellAt(column, 0)), written: expressionText(cast) };
-    const place = within ? `in ${within()}, ` : "";
-    throw this.mistake(`${place}${failures[0].reason}.`, `Write a value that ${typeName(type)} can hold.`);
+    const operands = args.flatMap((arg) => (isWord(name) ? this.operands(arg) : this.operand(arg)));
+    if (registered) {
+      const { type, functionIndex } = registered;
+      return computed({ kind: "udf", name, functionIndex, type, args: operands.map(({ expression }) => expression) });
+    }
+    if (name === "window_time") return this.windowTime(operands);
+    const key = name === "[]" ? constantText(operands[1]!) : undefined;
+    if (typeof key === "string" && hasFields(operands[0]!, operands[1]!)) return fieldOperand(operands[0]!, key);
+    return computed(builtInCall(name, operands));
   }
 
-  private mistake(facts: string, nextStep: string): OncewardError {
-    return new OncewardError("INVALID_JOB", `${this.user}: ${facts}`, nextStep);
+  private callWithInterval({ name, args }: CallSyntax): Expression | undefined {
+    if (!["+", "-", "sequence"].includes(name)) return undefined;
+    const [first, second, third] = args.map(intervalOf);
+    if (name === "sequence") {
+      if (!third || args.length !== 3) return undefined;
+      return builtInCall(name, [this.operand(args[0]!), this.operand(args[1]!), ...intervalOperands(third)]);
+    }
+    if (second) return shifted(this.operand(args[0]!), name === "+" ? second : scaledInterval(second, -1));
+    return first && name === "+" ? shifted(this.operand(args[1]!), first) : undefined;
+  }
+
+  /** The last instant of a window, by which its row belongs to a wider one. */
+  private windowTime(operands: readonly Operand[]): Operand {
+    if (operands.length !== 1 || operands[0]!.expression.type.kind !== "struct") {
+      throw mistake("window_time takes one window.", "Write window_time(window), after grouping by a window.");
+    }
+    const expression = shifted(fieldOperand(operands[0]!, "end"), { months: 0, micros: -1n });
+    return { ...computed(expression), name: `window_time(${operands[0]!.name ?? "window"})`, isNameBorrowed: true };
   }
 }
 
-/** Finds the columns and settles every type. `user` names the call that was given the expression, for errors. */
-export function resolveSyntax(syntax: Syntax, schema: Schema, user: string): Expression {
-  return new Resolver(schema, user).resolve(syntax);
+/** Whether `owner[key]` is a field: an array of structs is also indexed by number. */
+function hasFields({ expression: { type } }: Operand, key: Operand): boolean {
+  const struct = type.kind === "array" ? type.element : type;
+  return struct.kind === "struct" && key.expression.type.kind === "string";
+}
+
+function shifted(time: Operand, interval: Interval): Expression {
+  const { kind } = time.expression.type;
+  if (kind !== "date" && kind !== "timestamp" && kind !== "string") {
+    throw mistake(`an interval moves a TIMESTAMP or a DATE, but ${typeFact(time)}.`, "Cast it to one.");
+  }
+  const moved = builtInCall("add_interval", [time, ...intervalOperands(interval)]);
+  // As in Spark, text that is moved is text again.
+  return kind === "string" && !isUntypedNull(time) ? convert(computed(moved), t.string, "implicit") : moved;
+}
+
+function settled(operand: Operand, syntax: Syntax, analysis: Analysis): Expression {
+  return locating(syntax.at, analysis, () => {
+    if (!isUntypedNull(operand)) return operand.expression;
+    throw mistake("NULL has no type here.", 'Give it one: lit(null).cast("STRING"), or CAST(NULL AS STRING).');
+  });
+}
+
+/** Finds the columns and settles every type. */
+export function resolveSyntax(syntax: Syntax, schema: Schema, analysis: Analysis): Expression {
+  return settled(new Resolver(schema, analysis).operand(syntax), syntax, analysis);
+}
+
+/** Resolves a list of columns: stars are expanded, and each result is named as Spark names it. */
+export function resolveItems(items: readonly Syntax[], schema: Schema, analysis: Analysis): ResolvedItem[] {
+  const resolver = new Resolver(schema, analysis);
+  return items.flatMap((item) =>
+    resolver.operands(item).map((operand) => {
+      const expression = settled(operand, item, analysis);
+      const { name, qualifier } = operand.column ?? { name: operand.name ?? columnText(expression, schema) };
+      return qualifier === undefined ? { name, expression } : { name, expression, qualifier };
+    }),
+  );
+}
+
+/** Converts an expression with a cast that its text does not show. */
+export function castTo(expression: Expression, type: DataType, analysis: Analysis): Expression {
+  return locating(undefined, analysis, () => convert(computed(expression), type, "implicit"));
 }

@@ -1,6 +1,13 @@
 import { t } from "../../columns/t.js";
-import { type DataType, type DecimalType, isNested, MAX_DECIMAL_PRECISION, typeName } from "../../columns/types.js";
-import type { Expression } from "../../plan/expression.js";
+import {
+  type DataType,
+  type DecimalType,
+  type Field,
+  isNested,
+  MAX_DECIMAL_PRECISION,
+  typeName,
+} from "../../columns/types.js";
+import type { Cast, Expression } from "../../plan/expression.js";
 import type { Evaluator } from "./kernel.js";
 
 /** An argument whose type is still open to change. */
@@ -8,6 +15,12 @@ export interface Operand {
   readonly expression: Expression;
   /** A value that the user wrote with no type. It adapts to what stands beside it. */
   readonly isConstant: boolean;
+  /** Its alias, or the own name of the column or field that it is. */
+  readonly name?: string;
+  /** The name is only a default for a column, as a cast takes its input's. A struct's field does not get it. */
+  readonly isNameBorrowed?: boolean;
+  /** Set where it is a column and nothing more. */
+  readonly column?: Field;
 }
 
 /** The types that the arguments are converted to, and the type of the result. */
@@ -32,11 +45,21 @@ export const isSameType = (left: DataType, right: DataType) => left === right ||
 export const scaleOf = (type: DataType) => (type.kind === "decimal" ? type.scale : 0);
 export const wholeDigits = (type: DecimalType) => type.precision - type.scale;
 
-function constantText({ expression, isConstant }: Operand): string | null | undefined {
+export function constantText({ expression, isConstant }: Operand): string | null | undefined {
   return isConstant && expression.kind === "literal" ? expression.value : undefined;
 }
 
 export const isUntypedNull = (operand: Operand) => constantText(operand) === null;
+
+/** `array()`, `array(NULL)` or `map()`, which takes the type of an array or a map beside it. */
+export function isUntypedList({ expression }: Operand): boolean {
+  if (expression.kind !== "call" || (expression.name !== "array" && expression.name !== "map")) return false;
+  return expression.args.every((arg) => arg.kind === "literal" && arg.value === null && isImplicit(arg.foldedFrom));
+}
+
+const isImplicit = (cast: Cast | undefined) => cast?.implicit === true && cast.input.type.kind === "string";
+
+export const typeOf = (operand: Operand) => operand.expression.type;
 
 /** The decimal type that holds every value of an int, a bigint or a decimal. */
 export function asDecimal(type: DataType): DecimalType {
@@ -45,6 +68,8 @@ export function asDecimal(type: DataType): DecimalType {
 
 /** The smallest decimal type that holds a constant's digits, if one does. */
 export function exactDecimal(operand: Operand): DecimalType | undefined {
+  // A decimal literal's text is unscaled, and its type is exact already.
+  if (typeOf(operand).kind === "decimal") return undefined;
   const match = /^[+-]?(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i.exec(constantText(operand)?.trim() ?? "none");
   if (!match) return undefined;
   const [, whole = "", fraction = "", exponent = "0"] = match;
@@ -61,50 +86,111 @@ function widerDecimal(left: DecimalType, right: DecimalType): DecimalType {
   return t.decimal(whole + scale, scale);
 }
 
-function widerType(left: DataType, right: DataType): DataType | undefined {
+/** What text is read as beside another type, by Spark's ANSI rules. */
+function typeOfTextBeside(peer: DataType): DataType | undefined {
+  if (isNested(peer)) return undefined;
+  return peer.kind === "int" ? t.bigint : peer.kind === "decimal" ? t.double : peer;
+}
+
+/** How far types may differ and still have one in common. */
+export interface Widening {
+  readonly keepsText?: boolean;
+  readonly ignoresFieldNames?: boolean;
+}
+
+function widerNested(left: DataType, right: DataType, rules: Widening): DataType | undefined {
+  if (left.kind === "array" && right.kind === "array") {
+    const element = widerType(left.element, right.element, rules);
+    return element && t.array(element);
+  }
+  if (left.kind === "map" && right.kind === "map") {
+    const key = widerType(left.key, right.key, rules);
+    const value = widerType(left.value, right.value, rules);
+    return key && value && t.map(key, value);
+  }
+  if (left.kind !== "struct" || right.kind !== "struct" || left.fields.length !== right.fields.length) return undefined;
+  const fields = left.fields.flatMap(({ name, type }, index) => {
+    const other = right.fields[index]!;
+    const wider = widerType(type, other.type, rules);
+    return wider && (rules.ignoresFieldNames || name.toLowerCase() === other.name.toLowerCase())
+      ? { name, type: wider }
+      : [];
+  });
+  return fields.length === left.fields.length ? { kind: "struct", fields } : undefined;
+}
+
+function widerType(left: DataType, right: DataType, rules: Widening): DataType | undefined {
   if (isSameType(left, right)) return left;
+  if (isNested(left)) return widerNested(left, right, rules);
   const family = FAMILIES.find((kinds) => kinds.includes(left.kind) && kinds.includes(right.kind));
-  if (!family) return undefined;
+  if (!family) {
+    if (rules.keepsText || (left.kind !== "string" && right.kind !== "string")) return undefined;
+    return typeOfTextBeside(left.kind === "string" ? right : left);
+  }
   const wider = family.indexOf(left.kind) > family.indexOf(right.kind) ? left : right;
   return wider.kind === "decimal" ? widerDecimal(asDecimal(left), asDecimal(right)) : wider;
 }
 
-export function widestType(types: readonly DataType[]): DataType | undefined {
-  return types.reduce<DataType | undefined>((widest, type) => widest && widerType(widest, type), types[0]);
+export function widestType(types: readonly DataType[], rules: Widening = {}): DataType | undefined {
+  return types.reduce<DataType | undefined>((widest, type) => widest && widerType(widest, type, rules), types[0]);
 }
 
+const isUntyped = (operand: Operand) => isUntypedNull(operand) || isUntypedList(operand);
+
 function typeBeside(operand: Operand, peer: DataType): DataType {
-  const { type } = operand.expression;
-  if (isUntypedNull(operand)) return peer;
-  if (!operand.isConstant || (type.kind !== "string" && type.kind !== "double")) return type;
-  if (peer.kind === "decimal") return exactDecimal(operand) ?? t.double;
-  if (type.kind === "double" || isNested(peer)) return type;
-  return peer.kind === "int" ? t.bigint : peer;
+  const type = typeOf(operand);
+  if (isUntypedNull(operand) || (isUntypedList(operand) && type.kind === peer.kind)) return peer;
+  const isFraction = operand.isConstant && type.kind === "double";
+  return isFraction && peer.kind === "decimal" ? (exactDecimal(operand) ?? type) : type;
 }
 
 /** Each operand's type, once the constants have adapted to the others. */
-export function adaptedTypes(operands: readonly Operand[]): DataType[] {
-  const typesOf = (some: readonly Operand[]) => some.map((operand) => operand.expression.type);
-  const typed = operands.filter((operand) => !operand.isConstant);
-  const valued = operands.filter((operand) => !isUntypedNull(operand));
-  const peer = widestType(typesOf(typed.length > 0 ? typed : valued));
-  return peer ? operands.map((operand) => typeBeside(operand, peer)) : typesOf(operands);
+export function adaptedTypes(operands: readonly Operand[], rules: Widening = {}): DataType[] {
+  const valued = operands.filter((operand) => !isUntyped(operand));
+  const typed = valued.filter((operand) => !operand.isConstant);
+  const peers = [typed, valued, operands.filter(isUntypedList)].find((some) => some.length > 0) ?? [];
+  const peer = widestType(peers.map(typeOf), rules);
+  return operands.map((operand) => (peer ? typeBeside(operand, peer) : typeOf(operand)));
 }
 
 /** The one type that all the operands can take. */
-export function commonType(operands: readonly Operand[]): DataType | undefined {
-  return widestType(adaptedTypes(operands));
+export function commonType(operands: readonly Operand[], rules: Widening = {}): DataType | undefined {
+  return widestType(adaptedTypes(operands, rules), rules);
 }
 
-function canTake(operand: Operand, type: DataType): boolean {
-  const wider = widerType(operand.expression.type, type);
+export function widensTo(operand: Operand, type: DataType): boolean {
+  const wider = widerType(typeOf(operand), type, { keepsText: true });
   return isUntypedNull(operand) || (wider !== undefined && isSameType(wider, type));
 }
 
-/** For a function with fixed types: the first of the signatures that the operands widen to. */
+/** Spark's ANSI rule for an argument: text to and from any plain type, and any number or time to another. */
+export function convertsTo(operand: Operand, type: DataType): boolean {
+  const from = typeOf(operand);
+  if (widensTo(operand, type)) return true;
+  if (isNested(from) || isNested(type)) return false;
+  const isWithin = (kinds: string[]) => kinds.includes(from.kind) && kinds.includes(type.kind);
+  return from.kind === "string" || type.kind === "string" || FAMILIES.some(isWithin);
+}
+
+// Where a function takes several kinds of number, text is read as a double.
+const convertsBest = (operand: Operand, type: DataType) =>
+  widensTo(operand, type) || (typeOf(operand).kind === "string" && type.kind === "double");
+
+function firstFitting(signatures: readonly Signature[], operands: readonly Operand[], fits: typeof widensTo) {
+  return signatures.find(
+    ({ args }) => args.length === operands.length && args.every((type, i) => fits(operands[i]!, type)),
+  );
+}
+
+/** The first of the signatures that the operands widen to, with no other conversion. */
+export function strictlyOneOf(...signatures: Signature[]): FunctionDefinition["signature"] {
+  return (operands) => firstFitting(signatures, operands, widensTo);
+}
+
+/** For a function with fixed types: the first signature that the operands widen to, or else convert to. */
 export function oneOf(...signatures: Signature[]): FunctionDefinition["signature"] {
   return (operands) =>
-    signatures.find(
-      ({ args }) => args.length === operands.length && args.every((type, i) => canTake(operands[i]!, type)),
-    );
+    firstFitting(signatures, operands, widensTo) ??
+    firstFitting(signatures, operands, convertsBest) ??
+    firstFitting(signatures, operands, convertsTo);
 }

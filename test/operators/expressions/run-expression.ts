@@ -1,9 +1,10 @@
-import { resolveExpr } from "../../../src/api/expr.js";
+import { syntaxOfExpr } from "../../../src/api/expr.js";
 import { cellAt } from "../../../src/columns/column.js";
 import { typeName } from "../../../src/columns/types.js";
 import { tableOfRows, valueOfCell } from "../../../src/columns/values.js";
 import { parseDdlSchema } from "../../../src/formats/ddl.js";
 import { evaluate } from "../../../src/operators/expressions/evaluate.js";
+import { resolveItems } from "../../../src/operators/expressions/resolve.js";
 
 /** Stands in `values` for a row that failed. */
 export const FAILS = Symbol("fails");
@@ -16,7 +17,7 @@ export function tableOf(ddl, rows) {
 
 /** Evaluates as a worker does, on a plan that has been through JSON, and checks what every result must satisfy. */
 export function run(expr, table) {
-  const { name, expression } = resolveExpr(expr, table.schema, "select");
+  const { name, expression } = resolveItems([syntaxOfExpr(expr)], table.schema, { user: "select" })[0];
   const { column, failures } = evaluate(JSON.parse(JSON.stringify(expression)), table);
   const type = typeName(expression.type);
   if (column.length !== table.length) throw new Error(`${name} has ${column.length} rows.`);

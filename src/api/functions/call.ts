@@ -1,0 +1,39 @@
+import type { ColumnResult, UsesOfName } from "../expr-types.js";
+import { type AnyExpr, call, col, type Expr, type Operand, type OutOf, type Untyped, type UsesOf } from "../expr.js";
+
+/** Where a function expects a column, a string is a column's name, as in PySpark. */
+export type ColumnOrName = AnyExpr | string;
+
+export type UsesOfColumn<Given> = Given extends string ? UsesOfName<Given> : UsesOf<Given>;
+export type OutOfColumn<Given> = Given extends string ? ColumnResult<Given> : OutOf<Given>;
+
+/** What a function gives. `Columns` is the union of its arguments in which a string is a name; `Values`, of the rest. */
+export type Applied<Out, Columns, Values = never> = Expr<UsesOfColumn<Columns> | UsesOf<Values>, Out, string>;
+
+/** Reads a string as a column's name. */
+export function asColumn(given: unknown): unknown {
+  return typeof given === "string" ? col(given) : given;
+}
+
+/** Calls a function by its SQL name. A string is a value, unless it went through `asColumn`. */
+export function callFunction(name: string, ...args: unknown[]): Untyped {
+  // Optional arguments that were left out.
+  const count = args.findLastIndex((arg) => arg !== undefined) + 1;
+  return call(name, name, args.slice(0, count));
+}
+
+/** Declares a function whose arguments are all columns: `ofColumns<SimpleType<"int">, [text: ColumnOrName]>("length")`. */
+export function ofColumns<Out, Parameters extends readonly (Operand | undefined)[] = [column: ColumnOrName]>(
+  name: string,
+) {
+  return <const Given extends Readonly<Parameters>>(...columns: Given): Applied<Out, Given[number]> =>
+    callFunction(name, ...columns.map(asColumn));
+}
+
+/** Declares a function of one column and then values: `ofColumnAndValues<Text, [pattern: string]>("date_format")`. */
+export function ofColumnAndValues<Out, Parameters extends readonly (Operand | undefined)[]>(name: string) {
+  return <Column extends ColumnOrName, const Given extends Readonly<Parameters>>(
+    column: Column,
+    ...values: Given
+  ): Applied<Out, Column, Given[number]> => callFunction(name, asColumn(column), ...values);
+}

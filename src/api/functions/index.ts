@@ -1,0 +1,1 @@
+export { coalesce, col, expr, lit, when } from "../expr.js";
