@@ -2,6 +2,8 @@ import type { Place, Syntax } from "../plan/syntax.js";
 
 export type CallSyntax = Extract<Syntax, { kind: "call" }>;
 
+export const GENERATORS = ["explode", "explode_outer", "posexplode", "posexplode_outer"];
+
 export function call(name: string, args: readonly Syntax[], at: Place | undefined): CallSyntax {
   return { kind: "call", name, args, at };
 }
