@@ -1,11 +1,24 @@
 import { consoleSink } from "../sinks/console/console-sink.js";
 import { fileSink } from "../sinks/files/file-sink.js";
+import { foreachBatchSink } from "../sinks/foreach-batch/foreach-batch-sink.js";
 import { sqliteSink } from "../sinks/sqlite/sqlite-sink.js";
 import { fileSource } from "../sources/files/file-source.js";
 import { httpSource } from "../sources/http/http-source.js";
 import { kafkaSource } from "../sources/kafka/kafka-source.js";
 import { socketSource } from "../sources/socket/socket-source.js";
+import { sqliteSource } from "../sources/sqlite/sqlite-source.js";
 
-export const sources = { kafka: kafkaSource, http: httpSource, socket: socketSource, files: fileSource } as const;
+export const sources = {
+  kafka: kafkaSource,
+  http: httpSource,
+  socket: socketSource,
+  files: fileSource,
+  sqlite: sqliteSource,
+} as const;
 
-export const sinks = { files: fileSink, sqlite: sqliteSink, console: consoleSink } as const;
+export const sinks = {
+  files: fileSink,
+  sqlite: sqliteSink,
+  console: consoleSink,
+  foreachBatch: foreachBatchSink,
+} as const;

@@ -7,7 +7,8 @@ function fenced(facts: string): OncewardError {
   return new OncewardError("FENCED", facts, "Leave this process stopped, and run only one copy of the job at a time.");
 }
 
-function checkEpoch(stored: Marker | undefined, writer: WriterIdentity, destination: string): void {
+/** Throws FENCED if a later start of the query has claimed the output. */
+export function checkEpoch(stored: Marker | undefined, writer: WriterIdentity, destination: string): void {
   if (!stored || stored.epoch <= writer.epoch) return;
   throw fenced(
     `A later start of query "${writer.queryName}" has taken over ${destination}: ` +

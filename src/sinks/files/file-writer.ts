@@ -1,6 +1,8 @@
 import { codeOf, messageOf, OncewardError } from "../../common/errors.js";
 import type { Store } from "../../storage/store.js";
+import { checkEpoch } from "../markers.js";
 import type { SinkWriter, Staging, WriterIdentity } from "../sink.js";
+import { clearOutput, holdsData } from "./contents.js";
 import { fileEncoderRef, type FilePart } from "./file-encoder.js";
 import type { FileSinkSettings } from "./file-options.js";
 import { FileStage } from "./file-stage.js";
@@ -74,6 +76,13 @@ export async function openFileWriter(
 
   return {
     markers: { read: () => publisher.read(), claim: (marker, options) => publisher.claim(marker, options) },
+    contents: {
+      exist: () => holdsData(store),
+      async clear() {
+        checkEpoch((await publisher.manifests.latest())?.marker, writer, destination);
+        await clearOutput(store, writer.jobId);
+      },
+    },
     staging,
     commit: (batch) => noticingDeletion(publisher.commit(batch)),
     async close() {

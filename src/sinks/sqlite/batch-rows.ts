@@ -4,7 +4,7 @@ import type { Database } from "better-sqlite3";
 import type { Schema } from "../../columns/types.js";
 import { codeOf, messageOf } from "../../common/errors.js";
 import type { SinkBatch } from "../sink.js";
-import { quoted } from "./names.js";
+import { quoted } from "../../formats/sqlite/names.js";
 import { type RowStatement, rowStatement } from "./row-statement.js";
 import { type CheckedReader, type SqlValue, sqlValueReader, Unstorable } from "./sql-values.js";
 import { fitTable, type FittedTable, type Target } from "./target-table.js";

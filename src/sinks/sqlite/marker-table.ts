@@ -1,7 +1,7 @@
 import type { Database } from "better-sqlite3";
 import { checkVersion } from "../../storage/stored-format.js";
 import type { Marker } from "../sink.js";
-import { MARKER_TABLE } from "./names.js";
+import { MARKER_TABLE } from "../../formats/sqlite/names.js";
 
 const VERSION = 1;
 
@@ -41,6 +41,13 @@ export function readMarkers(database: Database, table: string): StoredMarker[] {
     checkVersion(`A marker in ${database.name}`, version, VERSION);
     return { marker, hasRows: hasRows === 1 };
   });
+}
+
+/** For a table that has been emptied on purpose: other jobs' markers go, and this job's no longer expect rows. */
+export function resetMarkers(database: Database, table: string, jobId: string): void {
+  database.exec(CREATE);
+  database.prepare(`DELETE FROM ${MARKER_TABLE} WHERE table_name = ? AND job_id <> ?`).run(table, jobId);
+  database.prepare(`UPDATE ${MARKER_TABLE} SET has_rows = 0 WHERE table_name = ?`).run(table);
 }
 
 export function writeMarker(database: Database, table: string, { marker, hasRows }: StoredMarker): void {

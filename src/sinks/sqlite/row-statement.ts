@@ -1,5 +1,5 @@
 import type { Database } from "better-sqlite3";
-import { quoted, quotedList, sameName } from "./names.js";
+import { quoted, quotedList, sameName } from "../../formats/sqlite/names.js";
 import { type SqlValue, Unstorable } from "./sql-values.js";
 import type { FittedTable, Target } from "./target-table.js";
 

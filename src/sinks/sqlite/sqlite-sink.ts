@@ -3,7 +3,7 @@ import { OncewardError } from "../../common/errors.js";
 import { checkOptions } from "../../common/options.js";
 import type { Sink, SinkInput } from "../sink.js";
 import { checkWriteOptions, type WriteOptions, writeRuleOf } from "../sql/write-rule.js";
-import { MARKER_TABLE, sameName } from "./names.js";
+import { MARKER_TABLE, sameName } from "../../formats/sqlite/names.js";
 
 export interface SqliteSinkOptions extends WriteOptions {
   /** The database file. It is created, with its folder, if it does not exist. */

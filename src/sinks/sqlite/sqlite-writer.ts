@@ -1,10 +1,11 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { checkClaim, needsCommit } from "../markers.js";
+import type { Schema } from "../../columns/types.js";
+import { checkClaim, checkEpoch, needsCommit } from "../markers.js";
 import type { Marker, OutputState, SinkBatch, SinkContext, SinkWriter, WriterIdentity } from "../sink.js";
 import { RolledBack, writeRows } from "./batch-rows.js";
 import { Connection } from "./connection.js";
-import { readMarkers, type StoredMarker, writeMarker } from "./marker-table.js";
-import { quoted } from "./names.js";
+import { readMarkers, resetMarkers, type StoredMarker, writeMarker } from "./marker-table.js";
+import { quoted } from "../../formats/sqlite/names.js";
 import { createTable, fitTable, type Target } from "./target-table.js";
 
 class SqliteWriter implements SinkWriter {
@@ -14,7 +15,18 @@ class SqliteWriter implements SinkWriter {
       this.connection.transaction("IMMEDIATE", () => {
         const stored = this.storedMarker();
         checkClaim(stored?.marker, marker, options, this.target.destination);
+        fitTable(this.connection.database, this.target, this.schema);
         this.store(marker, !options.force && stored?.hasRows === true);
+      }),
+  };
+
+  readonly contents: SinkWriter["contents"] = {
+    exist: () => this.connection.transaction("DEFERRED", () => !this.isTableEmpty()),
+    clear: () =>
+      this.connection.transaction("IMMEDIATE", () => {
+        checkEpoch(this.storedMarker()?.marker, this.writer, this.target.destination);
+        this.connection.database.exec(`DELETE FROM ${quoted(this.target.table)}`);
+        resetMarkers(this.connection.database, this.target.table, this.writer.jobId);
       }),
   };
 
@@ -22,6 +34,7 @@ class SqliteWriter implements SinkWriter {
     private readonly connection: Connection,
     private readonly target: Target,
     private readonly writer: WriterIdentity,
+    private readonly schema: Schema,
   ) {}
 
   async commit(batch: SinkBatch): Promise<void> {
@@ -78,11 +91,14 @@ export async function openSqliteWriter(file: string, target: Target, context: Si
   try {
     await connection.transaction("IMMEDIATE", () => {
       createTable(connection.database, target, context.schema);
+      // Only a trial: columns are added at the claim, so a job that is refused this output leaves it as it was.
+      connection.database.exec("SAVEPOINT trial");
       fitTable(connection.database, target, context.schema);
+      connection.database.exec("ROLLBACK TO trial");
     });
   } catch (error) {
     await connection.close();
     throw error;
   }
-  return new SqliteWriter(connection, target, context.writer);
+  return new SqliteWriter(connection, target, context.writer, context.schema);
 }

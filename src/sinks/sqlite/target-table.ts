@@ -2,7 +2,7 @@ import type { Database } from "better-sqlite3";
 import { type DataType, type Field, type Schema, typeName } from "../../columns/types.js";
 import { OncewardError } from "../../common/errors.js";
 import type { WriteRule } from "../sql/write-rule.js";
-import { quoted, quotedList, sameName } from "./names.js";
+import { quoted, quotedList, sameName } from "../../formats/sqlite/names.js";
 import { type ColumnFacts, readTableFacts, type TableFacts, type UniqueKey } from "./table-facts.js";
 
 export interface Target {
