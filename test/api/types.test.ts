@@ -5,6 +5,7 @@ import { beforeAll, expect, test } from "vitest";
 import { ROOT } from "../support/worker-process.js";
 
 const PRELUDE = `
+import { bool_or, collect_list, count_distinct, max_by, percentile_approx, session_window, type Sink } from "onceward";
 import { avg, col, count, defineJob, max, sinks, sources, sum, t, window, type JobBuilder } from "onceward";
 declare const job: JobBuilder;
 const trip = t.struct({ vendor: t.string, riders: t.int, fare: t.double, at: t.timestamp });
@@ -20,6 +21,24 @@ const ACCEPTED = [
   'trips.flatMap((row) => [{ word: row.vendor }], t.struct({ word: t.string })).select("word")',
   'trips.map(() => ({ any: 1 }), "any INT").withWatermark("any", 0).groupBy("other").agg({ total: sum("any") })',
   'job.readStream("k", sources.kafka({ brokers: [], topic: "t" })).parseJson(trip, { keep: ["offset"] }).select("offset", "fare")',
+  'trips.groupBy(session_window("at", "5m")).agg({ all: count("*"), kinds: count_distinct("vendor", col("riders")) }).filter((row) => row.all! + row.kinds! + 1n)',
+  'trips.groupBy().agg({ who: max_by("vendor", "at"), all: collect_list("at"), any: bool_or(col("fare").gt(1)) }).filter((row) => row.who!.length + row.all![0]!.getTime() && row.any === true)',
+  'trips.groupBy().agg({ mid: percentile_approx("at", 0.5), ends: percentile_approx("fare", [0, 1]) }).filter((row) => row.mid!.getTime() + row.ends![1]!)',
+  'const total = sum(col("fare").times(2)); trips.groupBy(window(col("at"), "1h", "5m")).agg({ total }).filter((row) => row.total! > 1.5)',
+  'const once: Sink<"exactly-once"> = sinks.foreachBatch(async () => {}, { idempotent: true })',
+  'job.read("t", sources.sqlite({ path: "in.db", table: "t", schema: trip })).filter((row) => row.fare!.toFixed())',
+];
+
+// Each is the whole of what the compiler says about the parameter.
+const EXPLAINED = [
+  ['trips.groupBy().agg({ total: sum("fair") })', "there is no column 'fair'"],
+  ['trips.groupBy().agg({ n: count("fair") })', "there is no column 'fair'"],
+  ['trips.groupBy().agg({ n: count_distinct("vendor", "fair") })', "there is no column 'fair'"],
+  ['trips.groupBy().agg({ who: max_by("vendor", "when") })', "there is no column 'when'"],
+  ['trips.groupBy().agg({ total: avg(col("fair").plus(1)) })', "there is no column 'fair'"],
+  ['trips.groupBy().agg({ total: sum("vendor") })', "a number is needed, but the column 'vendor' has the type string"],
+  ['trips.groupBy().agg({ total: sum(col("vendor")) })', "a number is needed, but this expression has the type string"],
+  ['trips.groupBy().agg({ any: bool_or("fare") })', "a boolean is needed, but the column 'fare' has the type double"],
 ];
 
 const REFUSED = [
@@ -29,14 +48,16 @@ const REFUSED = [
   ["trips.filter((row) => row.fair)", "'fair'"],
   ['trips.withWatermark("fare", "1s")', '"fare"'],
   ['trips.groupBy(window("vendor", "1h"))', '"vendor"'],
-  ['trips.groupBy("vendor").agg({ total: sum("vendor") })', '"vendor"'],
+  ['const names = sum("vendor"); trips.groupBy().agg({ names })', '"a number in vendor"'],
+  ['const twice: Sink<"exactly-once"> = sinks.foreachBatch(async () => {})', '"at-least-once"'],
   ['trips.groupBy("vendor").agg({ n: count() }).select("window_start")', '"window_start"'],
   ['trips.map(() => ({ fare: "high" }))', "string"],
   ['job.read("posts", sources.http({ port: 0 }))', '"replayable"'],
 ];
 
 const examples = readdirSync(path.join(ROOT, "examples")).filter((name) => name.endsWith(".ts"));
-const snippets = [...ACCEPTED, ...REFUSED.map(([code]) => code)];
+const mistakes = [...REFUSED, ...EXPLAINED].map(([code]) => code);
+const snippets = [...ACCEPTED, ...mistakes];
 const snippetsFile = path.join(ROOT, "test/snippets.ts");
 let diagnostics;
 
@@ -65,10 +86,16 @@ beforeAll(() => {
 const lineOf = (code) => PRELUDE.split("\n").length + snippets.indexOf(code);
 
 test("the examples, and jobs that use their columns rightly, compile", () => {
-  const refusedLines = REFUSED.map(([code]) => lineOf(code));
+  const refusedLines = mistakes.map(lineOf);
   expect(diagnostics.filter(({ place }) => !refusedLines.includes(place))).toEqual([]);
 });
 
 test.each(REFUSED)("%s does not compile", (code, text) => {
   expect(diagnostics.find(({ place }) => place === lineOf(code))?.message).toContain(text);
+});
+
+test.each(EXPLAINED)("%s is one short error: %s", (code, sentence) => {
+  const messages = diagnostics.filter(({ place }) => place === lineOf(code)).map(({ message }) => message);
+  expect(messages).toEqual([expect.stringContaining(`is not assignable to parameter of type '"${sentence}"'.`)]);
+  expect(messages[0].length).toBeLessThan(220);
 });

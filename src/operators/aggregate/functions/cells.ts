@@ -10,9 +10,15 @@ export function owned(cell: Cell): Cell {
   return Array.isArray(cell) ? cell.map(owned) : cell;
 }
 
+/** Unlike a key, an argument may widen from bigint to double, so a bigint that a double holds is written as one. */
+function canonical(cell: Cell): Cell {
+  if (Array.isArray(cell)) return cell.map(canonical);
+  return typeof cell === "bigint" && BigInt(Number(cell)) === cell ? Number(cell) : keyCell(cell);
+}
+
 /** Equal values give equal bytes, also after their type has been widened. */
 export function identityOf(cells: readonly Cell[]): Buffer {
-  return encodeCells(cells.map((cell) => keyCell(cell)));
+  return encodeCells(cells.map(canonical));
 }
 
 export function doubleOf(value: number | bigint, type: DataType): number {
