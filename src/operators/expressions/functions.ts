@@ -1,11 +1,21 @@
 import type { Call } from "../../plan/expression.js";
 import { ARITHMETIC } from "./arithmetic.js";
+import { BITWISE } from "./bitwise.js";
 import { COMPARISONS } from "./comparison.js";
 import { CONDITIONALS } from "./conditional.js";
 import { INTERVALS } from "./intervals.js";
+import { FROM_JSON } from "./json/from-json.js";
+import { JSON_PATH } from "./json/json-path.js";
+import { TO_JSON } from "./json/to-json.js";
 import { LOGIC } from "./logic.js";
+import { ARRAYS } from "./nested/arrays.js";
+import { CONSTRUCTORS } from "./nested/constructors.js";
+import { ARRAY_ELEMENTS, MAP_ELEMENTS } from "./nested/elements.js";
+import { SEQUENCE } from "./nested/sequence.js";
+import { MATHS_FUNCTIONS } from "./maths/index.js";
 import type { FunctionDefinition, Operand } from "./signature.js";
-import { STRINGS } from "./strings.js";
+import { TEXT_FUNCTIONS } from "./text/index.js";
+import { TIME_FUNCTIONS } from "./time/index.js";
 
 // One entry holds all there is to a function: its types, and how it is computed. Checkpoints store these names.
 // A name may be in several tables, which are then tried in this order.
@@ -15,7 +25,18 @@ const TABLES: readonly Record<string, FunctionDefinition>[] = [
   LOGIC,
   CONDITIONALS,
   INTERVALS,
-  STRINGS,
+  BITWISE,
+  CONSTRUCTORS,
+  ARRAY_ELEMENTS,
+  MAP_ELEMENTS,
+  ARRAYS,
+  SEQUENCE,
+  TO_JSON,
+  FROM_JSON,
+  JSON_PATH,
+  TEXT_FUNCTIONS,
+  MATHS_FUNCTIONS,
+  TIME_FUNCTIONS,
 ];
 
 function overloaded(definitions: readonly FunctionDefinition[]): FunctionDefinition {
