@@ -42,6 +42,12 @@ export interface SubstringResult<Input> {
   readonly substringOf: Input;
 }
 
+/** An array if `Common` is one, binary if `Parts` all are, and otherwise a string. */
+export interface ConcatResult<Common, Parts> {
+  readonly concatOf: Common;
+  readonly parts: Parts;
+}
+
 /** A name with a dot, a star or a quote can be read in several ways, so it is checked when the job is defined. */
 export type UsesOfName<Name extends string> = string extends Name
   ? never
@@ -158,15 +164,17 @@ type WidensTo<Type> = "null" | KindOf<Type> | Narrower[KindOf<Type> & keyof Narr
 
 type Wider<Left, Right> = Left extends unknown
   ? Right extends unknown
-    ? KindOf<Right> extends WidensTo<Left>
-      ? Left
-      : KindOf<Left> extends WidensTo<Right>
-        ? Right
-        : KindOf<Left | Right> extends "int" | Text
-          ? Bigint
-          : KindOf<Left | Right> extends "decimal" | Text
-            ? Double
-            : DataType
+    ? [Left, Right] extends [ArrayType<infer LeftElement>, ArrayType<infer RightElement>]
+      ? ArrayType<Wider<LeftElement, RightElement>>
+      : KindOf<Right> extends WidensTo<Left>
+        ? Left
+        : KindOf<Left> extends WidensTo<Right>
+          ? Right
+          : KindOf<Left | Right> extends "int" | Text
+            ? Bigint
+            : KindOf<Left | Right> extends "decimal" | Text
+              ? Double
+              : DataType
     : never
   : never;
 
@@ -200,6 +208,14 @@ type ItemOf<Type> =
 type KeyOf<Type> = Type extends MapType<infer Key, unknown> ? Key : DataType;
 type SubstringOf<Type> = Type extends SimpleType<"binary"> ? Type : SimpleType<"string">;
 
+type Joined<Common, Parts> = [Common] extends [ArrayType]
+  ? Common
+  : DataType extends Parts
+    ? DataType
+    : [Parts] extends [SimpleType<"binary">]
+      ? Parts
+      : SimpleType<"string">;
+
 type Nested<Result, Columns> =
   Result extends ItemResult<infer Input>
     ? ItemOf<Evaluated<Input, Columns>>
@@ -215,7 +231,9 @@ type Nested<Result, Columns> =
               : StructType<{ [Name in keyof Fields]: TypeOfResult<Fields[Name], Columns> }>
             : Result extends SubstringResult<infer Input>
               ? SubstringOf<Evaluated<Input, Columns>>
-              : DataType;
+              : Result extends ConcatResult<infer Common, infer Parts>
+                ? Joined<Evaluated<Common, Columns>, Evaluated<Parts, Columns>>
+                : DataType;
 
 /** Where either side could be any type, so could the result. */
 type IfKnown<Left, Right, Type> = DataType extends Left ? DataType : DataType extends Right ? DataType : Type;

@@ -25,6 +25,7 @@ import type {
   TypeOfResult,
   UsesOfName,
 } from "./expr-types.js";
+import type { Applied, CommonOfColumns } from "./functions/call.js";
 import { syntaxOfName } from "./functions/column-name.js";
 
 declare const TYPES: unique symbol;
@@ -49,11 +50,6 @@ export type Operand = AnyExpr | PlainValue;
 
 export type UsesOf<Value> = Value extends Typed<infer Uses extends string, unknown, string> ? Uses : never;
 export type OutOf<Value> = Value extends Typed<string, infer Out, string> ? Out : ConstantResult<Value>;
-export type CommonOf<Values> = Values extends readonly [infer First, ...infer Rest]
-  ? Rest extends []
-    ? OutOf<First>
-    : CommonResult<OutOf<First>, CommonOf<Rest>>
-  : DataType;
 
 export type Condition<Uses extends string> = Expr<Uses, SimpleType<"boolean">, string>;
 type Calculation<Uses extends string, Out, Other> = Expr<
@@ -63,7 +59,7 @@ type Calculation<Uses extends string, Out, Other> = Expr<
 >;
 
 /**
- * A column expression, with Spark's meanings. Make one with `col`, `lit`, `when` or `coalesce`.
+ * A column expression, with Spark's meanings. Make one with `col`, `lit`, `expr` or a function.
  * `Uses` names the columns that it reads, `Out` describes its result, and `Name` is the result's name.
  */
 export abstract class Expr<out Uses extends string = string, out Out = unknown, out Name extends string = string> {
@@ -384,12 +380,17 @@ export function when<Test extends AnyExpr | boolean, Value extends Operand>(
   return buildWhen([], condition, value);
 }
 
-/** The first of the values that is not null. */
-export function coalesce<const Values extends readonly Operand[]>(
-  ...values: Values
-): Expr<UsesOf<Values[number]>, SettledResult<CommonOf<Values>>, string> {
-  if (values.length === 0) throw new OncewardError("INVALID_JOB", "coalesce has no values.", "Give it at least one.");
-  return call("coalesce", "coalesce", values);
+/** The first of the values that is not null. As in every function, a string is a column's name: use `lit` for text. */
+export function coalesce<const Given extends readonly Operand[]>(
+  ...columns: Given
+): Applied<SettledResult<CommonOfColumns<Given>>, Given[number]> {
+  if (columns.length === 0) throw new OncewardError("INVALID_JOB", "coalesce has no values.", "Give it at least one.");
+  return call("coalesce", "coalesce", columns.map(asColumn));
+}
+
+/** Reads a string as a column's name. */
+export function asColumn(given: unknown): unknown {
+  return typeof given === "string" ? col(given) : given;
 }
 
 export function isExpr(value: unknown): value is AnyExpr {

@@ -1,12 +1,13 @@
 import { describe, expect, test } from "vitest";
-import { coalesce, col, isExpr, lit, resolveExpr, when } from "../../src/api/expr.js";
+import { coalesce, col, expr, isExpr, lit, syntaxOfExpr, when } from "../../src/api/expr.js";
 import { parseDdlSchema } from "../../src/formats/ddl.js";
+import { resolveItems } from "../../src/operators/expressions/resolve.js";
 import { columnsUsed } from "../../src/plan/expression.js";
 
 const schema = parseDdlSchema(
   "Fare DOUBLE, n INT, zone STRING, day DATE, stop STRUCT<Lat: DOUBLE>, tags MAP<INT, INT>",
 );
-const resolve = (expr) => resolveExpr(expr, schema, "select");
+const resolve = (expr) => resolveItems([syntaxOfExpr(expr)], schema, { user: "select" })[0];
 const [fare, count, zone, day] = ["fare", "n", "zone", "day"].map((name) => col(name));
 
 test.each([
@@ -15,8 +16,8 @@ test.each([
   ["tip", fare.times(2).as("tip").cast("INT")],
   ["((Fare * 2) + n)", fare.as("other").times(2).plus(count)],
   ["CAST((- n) AS STRING)", count.negate().cast("STRING")],
-  ["stop.Lat", col("stop").getField("lat")],
-  ["((NOT (zone IN ('it\\'s', NULL))) OR (n IS NULL))", zone.isIn("it's", null).not().or(count.isNull())],
+  ["Lat", col("stop").getField("lat")],
+  ["((NOT (zone IN (it's, NULL))) OR (n IS NULL))", zone.isIn("it's", null).not().or(count.isNull())],
   [
     "CASE WHEN (day < TIMESTAMP '1970-01-01 00:00:00') THEN 1 ELSE 0.5 END",
     when(day.lt(new Date(0)), 1).otherwise(0.5),
@@ -54,13 +55,13 @@ describe("a mistake is named before anything starts", () => {
     [
       [() => col("far"), 'select: there is no column "far". Did you mean "Fare"?'],
       [
-        () => zone.plus(1),
-        "select: (zone + 1) takes two numbers, or a DATE and an INT of days, but zone is STRING and 1",
+        () => day.plus(fare),
+        "select: (day + Fare) takes two numbers, or a DATE and an INT of days, but day is DATE and Fare is DOUBLE.",
       ],
-      [() => zone.gt(5), "but zone is STRING and 5 is INT. Convert the one of the wrong type with .cast(type)."],
-      [() => count.times("2"), "(n * '2') takes two numbers"],
+      [() => day.gt(5), "but day is DATE and 5 is INT. Check the number of arguments, and convert one"],
+      [() => zone.times("2"), "(zone * '2') takes two numbers"],
       [() => count.and(true), "(n AND true) takes two booleans"],
-      [() => count.contains("1"), "contains(n, '1') takes two strings"],
+      [() => col("stop").contains("1"), "contains(stop, '1') takes"],
       [() => when(count, 1), "takes boolean conditions"],
       [() => coalesce(day, count), "coalesce(day, n) takes values of one type"],
       [() => col("tags").eq(col("tags")), "other than a map"],
@@ -73,7 +74,7 @@ describe("a mistake is named before anything starts", () => {
       [() => fare.cast(Number), "The argument of cast is not a type."],
       [() => col("stop").getField("lot"), 'stop has no field "lot". Did you mean "Lat"?'],
       [() => fare.getField("x"), "Fare is DOUBLE. Use getField on a STRUCT."],
-      [() => lit(null), 'NULL has no type here. Give it one: lit(null).cast("STRING").'],
+      [() => lit(null), 'NULL has no type here. Give it one: lit(null).cast("STRING")'],
       [() => fare.eq(undefined), "eq cannot take undefined."],
       [() => fare.between(1), "between cannot take undefined."],
       [() => lit(2n ** 63n), "lit cannot take 9223372036854775808n."],
@@ -81,7 +82,7 @@ describe("a mistake is named before anything starts", () => {
       [() => coalesce(), "coalesce has no values."],
       [() => fare.as(""), "as needs a name"],
       [() => when(fare > 5, 1), "JavaScript's operators do not work on a column expression."],
-      [() => "fare", "select: 'fare' is not an expression."],
+      [() => expr(fare), "expr needs SQL text, not an expression."],
     ].map(([build, message]) => [message, build]),
   )("%s", (message, build) => {
     const error = expect.objectContaining({ code: "INVALID_JOB", message: expect.stringContaining(message) });

@@ -1,4 +1,4 @@
-export { col, expr, lit, when } from "../expr.js";
+export { coalesce, col, expr, lit, when } from "../expr.js";
 export * from "./core.js";
 export * from "./json.js";
 export * from "./maths.js";

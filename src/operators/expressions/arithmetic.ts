@@ -2,7 +2,7 @@ import type { Column } from "../../columns/column.js";
 import { divideHalfUp, powerOfTen } from "../../columns/scalars.js";
 import { t } from "../../columns/t.js";
 import { type DataType, type DecimalType, MAX_DECIMAL_PRECISION } from "../../columns/types.js";
-import { bigintReader, type Inputs, mapRows, nullIfAnyNull, numberReader } from "./kernel.js";
+import { bigintReader, forgiving, type Inputs, type Kernel, mapRows, nullIfAnyNull, numberReader } from "./kernel.js";
 import { computeNumbers, isDivision, type Sign } from "./number-arithmetic.js";
 import { bigintChecker, DIVISION_BY_ZERO, numberChecker } from "./problems.js";
 import {
@@ -66,19 +66,23 @@ function exactQuotient(leftScale: number, rightScale: number, resultScale: numbe
       : divideHalfUp(left * leftFactor, right * rightFactor);
 }
 
+function truncatedQuotient(leftScale: number, rightScale: number): Exact {
+  const leftFactor = powerOfTen(rightScale);
+  const rightFactor = powerOfTen(leftScale);
+  return (left, right) => (left * leftFactor) / (right * rightFactor);
+}
+
 /** Spark's rule past 38 digits: keep the whole part, but never fewer than six digits of the fraction. */
 function boundedDecimal({ whole, scale }: { whole: number; scale: number }): DecimalType {
   if (whole + scale <= MAX_DECIMAL_PRECISION) return t.decimal(whole + scale, scale);
   return t.decimal(MAX_DECIMAL_PRECISION, Math.max(MAX_DECIMAL_PRECISION - whole, Math.min(scale, LEAST_KEPT_SCALE)));
 }
 
-/** Unlike a comparison, arithmetic does not read a string constant as a number. */
-const isNumber = (operand: Operand) => isNumeric(operand.expression.type) || isUntypedNull(operand);
-
 function signatureOf(operator: Operator, operands: readonly Operand[]): Signature | undefined {
-  if (!operands.every(isNumber)) return strictlyOneOf(...(operator.dateSignatures ?? []))(operands);
+  if (operands.length !== 2) return undefined;
   const types = adaptedTypes(operands);
-  const widest = operands.every(isUntypedNull) ? t.double : widestType(types)!;
+  const widest = operands.every(isUntypedNull) ? t.double : widestType(types);
+  if (!widest || !isNumeric(widest)) return strictlyOneOf(...(operator.dateSignatures ?? []))(operands);
   if (widest.kind !== "decimal") {
     const result = operator.worksIn ?? widest;
     return { args: [result, result], result };
@@ -89,7 +93,7 @@ function signatureOf(operator: Operator, operands: readonly Operand[]): Signatur
 
 const isExact = (type: DataType) => type.kind === "bigint" || type.kind === "decimal";
 
-function computeExactly({ exact, sign }: Operator, inputs: Inputs): Column {
+function computeExactly({ exact, sign }: Pick<Operator, "exact" | "sign">, inputs: Inputs): Column {
   const [leftColumn, rightColumn] = inputs.args as [Column, Column];
   const readLeft = bigintReader(leftColumn);
   const readRight = bigintReader(rightColumn);
@@ -102,15 +106,28 @@ function computeExactly({ exact, sign }: Operator, inputs: Inputs): Column {
   });
 }
 
-function arithmetic(operator: Operator): FunctionDefinition {
+function arithmetic(operator: Operator, guard = (kernel: Kernel) => kernel): FunctionDefinition {
+  const kernel: Kernel = (inputs) =>
+    isExact(inputs.resultType) ? computeExactly(operator, inputs) : computeNumbers(operator.sign, inputs);
   return {
     takes: operator.dateSignatures ? "two numbers, or a DATE and an INT of days" : "two numbers",
     signature: (operands) => signatureOf(operator, operands),
-    evaluate: nullIfAnyNull((inputs) =>
-      isExact(inputs.resultType) ? computeExactly(operator, inputs) : computeNumbers(operator.sign, inputs),
-    ),
+    evaluate: nullIfAnyNull(guard(kernel)),
   };
 }
+
+/** Division that drops the fraction. */
+const wholeQuotient: FunctionDefinition = {
+  takes: "two whole numbers or decimals",
+  signature(operands) {
+    const types = adaptedTypes(operands);
+    const widest = operands.every(isUntypedNull) ? t.bigint : widestType(types);
+    if (widest?.kind === "decimal" && types.length === 2) return { args: types.map(asDecimal), result: t.bigint };
+    const isWhole = widest?.kind === "int" || widest?.kind === "bigint";
+    return isWhole ? { args: [t.bigint, t.bigint], result: t.bigint } : undefined;
+  },
+  evaluate: nullIfAnyNull((inputs) => computeExactly({ sign: "/", exact: truncatedQuotient }, inputs)),
+};
 
 function negate(inputs: Inputs): Column {
   if (isExact(inputs.resultType)) {
@@ -130,45 +147,62 @@ const sumDigits: Operator["digits"] = (left, right) => ({
 
 const DATE_AND_DAYS = { args: [t.date, t.int], result: t.date };
 
+const ADD: Operator = {
+  sign: "+",
+  exact: atCommonScale((left, right) => left + right),
+  digits: sumDigits,
+  dateSignatures: [DATE_AND_DAYS, { args: [t.int, t.date], result: t.date }],
+};
+
+const SUBTRACT: Operator = {
+  sign: "-",
+  exact: atCommonScale((left, right) => left - right),
+  digits: sumDigits,
+  dateSignatures: [DATE_AND_DAYS],
+};
+
+const MULTIPLY: Operator = {
+  sign: "*",
+  exact: exactProduct,
+  digits: (left, right) => ({ whole: wholeDigits(left) + wholeDigits(right) + 1, scale: left.scale + right.scale }),
+};
+
+const DIVIDE: Operator = {
+  sign: "/",
+  exact: exactQuotient,
+  digits: (left, right) => ({
+    whole: wholeDigits(left) + right.scale,
+    scale: Math.max(LEAST_KEPT_SCALE, left.scale + right.precision + 1),
+  }),
+  worksIn: t.double,
+};
+
+const REMAINDER: Operator = {
+  sign: "%",
+  exact: atCommonScale((left, right) => left % right),
+  digits: (left, right) => ({
+    whole: Math.min(wholeDigits(left), wholeDigits(right)),
+    scale: Math.max(left.scale, right.scale),
+  }),
+};
+
 export const ARITHMETIC: Record<string, FunctionDefinition> = {
-  "+": arithmetic({
-    sign: "+",
-    exact: atCommonScale((left, right) => left + right),
-    digits: sumDigits,
-    dateSignatures: [DATE_AND_DAYS, { args: [t.int, t.date], result: t.date }],
-  }),
-  "-": arithmetic({
-    sign: "-",
-    exact: atCommonScale((left, right) => left - right),
-    digits: sumDigits,
-    dateSignatures: [DATE_AND_DAYS],
-  }),
-  "*": arithmetic({
-    sign: "*",
-    exact: exactProduct,
-    digits: (left, right) => ({ whole: wholeDigits(left) + wholeDigits(right) + 1, scale: left.scale + right.scale }),
-  }),
-  "/": arithmetic({
-    sign: "/",
-    exact: exactQuotient,
-    digits: (left, right) => ({
-      whole: wholeDigits(left) + right.scale,
-      scale: Math.max(LEAST_KEPT_SCALE, left.scale + right.precision + 1),
-    }),
-    worksIn: t.double,
-  }),
-  "%": arithmetic({
-    sign: "%",
-    exact: atCommonScale((left, right) => left % right),
-    digits: (left, right) => ({
-      whole: Math.min(wholeDigits(left), wholeDigits(right)),
-      scale: Math.max(left.scale, right.scale),
-    }),
-  }),
+  "+": arithmetic(ADD),
+  "-": arithmetic(SUBTRACT),
+  "*": arithmetic(MULTIPLY),
+  "/": arithmetic(DIVIDE),
+  "%": arithmetic(REMAINDER),
+  div: wholeQuotient,
+  try_add: arithmetic(ADD, forgiving),
+  try_subtract: arithmetic(SUBTRACT, forgiving),
+  try_multiply: arithmetic(MULTIPLY, forgiving),
+  try_divide: arithmetic(DIVIDE, forgiving),
+  try_mod: arithmetic(REMAINDER, forgiving),
   negative: {
     takes: "a number",
     signature([operand]) {
-      const type = isUntypedNull(operand!) ? t.double : operand!.expression.type;
+      if (!operand) return undefined;
+      const type = operand.expression.type.kind === "string" ? t.double : operand.expression.type;
       return isNumeric(type) ? { args: [type], result: type } : undefined;
     },
     evaluate: nullIfAnyNull(negate),

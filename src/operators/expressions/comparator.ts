@@ -8,12 +8,18 @@ import {
   type StructColumn,
   wordsOf,
 } from "../../columns/column.js";
+import type { DataType } from "../../columns/types.js";
 import { rescaler } from "./arithmetic.js";
 import { bigintReader } from "./kernel.js";
 import { scaleOf } from "./signature.js";
 
 /** Negative, zero or positive, as the left value is less than, equal to or greater than the right. Neither is null. */
 export type Comparator = (leftRow: number, rightRow: number) => number;
+
+export function hasOrder(type: DataType): boolean {
+  if (type.kind === "struct") return type.fields.every((field) => hasOrder(field.type));
+  return type.kind === "array" ? hasOrder(type.element) : type.kind !== "map";
+}
 
 /** NaN equals itself, and is greater than every other double. */
 function compareNumbers(left: number, right: number): number {
@@ -66,7 +72,7 @@ function bytesComparator(left: BytesColumn, right: BytesColumn): Comparator {
 }
 
 /** Inside a struct or an array, null equals null and is less than any value. */
-function nestedComparator(left: Column, right: Column): Comparator {
+export function nestedComparator(left: Column, right: Column): Comparator {
   const compare = comparator(left, right);
   return (leftRow, rightRow) => {
     const hasLeft = isValid(left, leftRow);

@@ -5,28 +5,37 @@ import { takeColumn } from "../../columns/take.js";
 import type { DataType } from "../../columns/types.js";
 import type { Call, Expression, Literal } from "../../plan/expression.js";
 import { cellOfLiteral } from "../../plan/expressions/literal.js";
-import { type Comparator, comparator } from "./comparator.js";
+import { castKernel } from "./cast.js";
+import { type Comparator, comparator, hasOrder, nestedComparator } from "./comparator.js";
 import { type Evaluator, type Inputs, inputsOf, nullIfAnyNull, testRows } from "./kernel.js";
 import { either } from "./logic.js";
-import { addRow, booleanColumn, hasRow, noRows, stepOf } from "./row-set.js";
+import { addRow, booleanColumn, complement, hasRow, intersect, noRows, rowsEqualTo, stepOf } from "./row-set.js";
 import {
   adaptedTypes,
+  asDecimal,
+  exactDecimal,
   type FunctionDefinition,
   isSameType,
+  isUntypedNull,
   type Operand,
   scaleOf,
   type Signature,
+  typeOf,
   widestType,
 } from "./signature.js";
 
-function hasOrder(type: DataType): boolean {
-  if (type.kind === "struct") return type.fields.every((field) => hasOrder(field.type));
-  return type.kind === "array" ? hasOrder(type.element) : type.kind !== "map";
+const BY_POSITION = { ignoresFieldNames: true };
+
+/** Beside a decimal, a string constant is the decimal that it spells, where Spark would round both to doubles. */
+function comparedTypes(operands: readonly Operand[]): DataType[] {
+  const types = adaptedTypes(operands, BY_POSITION);
+  if (!types.some((type) => type.kind === "decimal")) return types;
+  return types.map((type, index) => (type.kind === "string" ? (exactDecimal(operands[index]!) ?? type) : type));
 }
 
 function signature(operands: readonly Operand[]): Signature | undefined {
-  const types = adaptedTypes(operands);
-  const common = widestType(types);
+  const types = comparedTypes(operands);
+  const common = widestType(types, BY_POSITION);
   if (!common || !hasOrder(common)) return undefined;
   // A decimal that the common type would round keeps its own, so that every comparison is exact.
   const args = types.map((type) => (common.kind === "decimal" && scaleOf(type) > common.scale ? type : common));
@@ -57,6 +66,28 @@ const TAKES = "values of one type, other than a map";
 function comparison(accepted: number): FunctionDefinition {
   return { takes: TAKES, signature, evaluate: nullIfAnyNull((inputs) => compareRows(inputs, accepted)) };
 }
+
+const evaluateNullSafe: Evaluator = (call, rows, scope) => {
+  const [left, right] = call.args.map((arg) => scope.evaluate(arg, rows)) as [Column, Column];
+  const compare = nestedComparator(left, right);
+  const inputs = inputsOf(call, [], rows, scope);
+  return testRows(inputs, (row) => compare(row * stepOf(left), row * stepOf(right)) === 0);
+};
+
+/** The result has the first argument's own type, so that argument is converted here, and only to be compared. */
+const evaluateNullIf: Evaluator = (call, rows, scope) => {
+  const { length } = scope;
+  const value = scope.evaluateInFull(call.args[0]!, rows);
+  const inputs = inputsOf(call, [value], rows, scope);
+  const other = scope.evaluate(call.args[1]!, inputs.rows);
+  // Decimals of any two types can be compared.
+  const isComparable =
+    isSameType(value.type, other.type) || (value.type.kind === "decimal" && other.type.kind === "decimal");
+  const resultType = other.type.kind === "decimal" && value.type.kind !== "string" ? asDecimal(value.type) : other.type;
+  const compared = isComparable ? value : castKernel(value.type, resultType)!({ ...inputs, resultType });
+  const equal = rowsEqualTo(true, compareRows(inputsOf(call, [compared, other], rows, scope), EQUAL), length);
+  return { ...value, validity: intersect(value.validity, complement(equal, length)) };
+};
 
 /** The list of an IN: its literals in order, so that a long list is searched quickly, and whatever else it holds. */
 interface Candidates {
@@ -124,5 +155,16 @@ export const COMPARISONS: Record<string, FunctionDefinition> = {
   "<=": comparison(LESS | EQUAL),
   ">": comparison(GREATER),
   ">=": comparison(GREATER | EQUAL),
+  "<=>": { takes: TAKES, signature, evaluate: evaluateNullSafe },
+  nullif: {
+    takes: `two ${TAKES}`,
+    signature(operands) {
+      const [first, second] = (operands.length === 2 && signature(operands)?.args) || [];
+      if (!first || !second) return undefined;
+      const result = isUntypedNull(operands[0]!) ? first : typeOf(operands[0]!);
+      return { args: [result, second], result };
+    },
+    evaluate: evaluateNullIf,
+  },
   in: { takes: TAKES, signature, evaluate: evaluateIn },
 };

@@ -1,22 +1,35 @@
-import { builderFor, BytesBuilder, type ColumnBuilder } from "../../columns/builder.js";
-import { cellAt, type Column, isValid } from "../../columns/column.js";
+import { builderFor } from "../../columns/builder.js";
+import { type Column, isValid } from "../../columns/column.js";
 import { t } from "../../columns/t.js";
 import type { DataType } from "../../columns/types.js";
-import type { Evaluator } from "./kernel.js";
-import { complement, hasRow, intersect, type RowSet, rowsEqualTo, stepOf, validRows } from "./row-set.js";
-import { commonType, type FunctionDefinition, isUntypedNull, type Operand, type Signature } from "./signature.js";
+import type { Expression } from "../../plan/expression.js";
+import { comparator, hasOrder } from "./comparator.js";
+import { appendRow } from "./copying.js";
+import { type Evaluator, numberReader, type Scope } from "./kernel.js";
+import {
+  addRow,
+  booleanColumn,
+  complement,
+  hasRow,
+  intersect,
+  noRows,
+  type RowSet,
+  rowsEqualTo,
+  stepOf,
+  validRows,
+} from "./row-set.js";
+import {
+  commonType,
+  type FunctionDefinition,
+  isUntypedNull,
+  oneOf,
+  type Operand,
+  type Signature,
+} from "./signature.js";
 
 interface Choice {
   readonly rows: RowSet;
   readonly column: Column;
-}
-
-function appendRow(builder: ColumnBuilder, column: Column, row: number): void {
-  if (column.layout === "bytes" && builder instanceof BytesBuilder && isValid(column, row)) {
-    builder.appendRange(column.data, column.offsets[row]!, column.offsets[row + 1]!);
-  } else {
-    builder.append(cellAt(column, row));
-  }
 }
 
 /** Each row from the first choice that has it, or else null. */
@@ -69,14 +82,94 @@ const evaluateCoalesce: Evaluator = ({ type, args }, rows, scope) => {
   return merge(type, length, choices);
 };
 
+function commonSignature(operands: readonly Operand[]): Signature | undefined {
+  const result = commonType(operands);
+  return result && { args: operands.map(() => result), result };
+}
+
+const evaluateNvl2: Evaluator = (call, rows, scope) => {
+  const [tested, ...values] = call.args as [Expression, ...Expression[]];
+  const test: Expression = { kind: "call", name: "isnotnull", type: t.boolean, args: [tested] };
+  return evaluateCase({ ...call, args: [test, ...values] }, rows, scope);
+};
+
+function nanRows(column: Column, rows: RowSet, { length }: Scope): Uint8Array {
+  const read = numberReader(column);
+  const present = intersect(rows, validRows(column, length));
+  const found = noRows(length);
+  for (let row = 0; row < length; row++) if (hasRow(present, row) && Number.isNaN(read(row))) addRow(found, row);
+  return found;
+}
+
+const evaluateNanvl: Evaluator = ({ type, args }, rows, scope) => {
+  const column = scope.evaluate(args[0]!, rows);
+  const replaced = nanRows(column, rows, scope);
+  const replacement = { rows: replaced, column: scope.evaluate(args[1]!, replaced) };
+  return merge(type, scope.length, [replacement, { rows, column }]);
+};
+
+/** Nulls are skipped. */
+function extreme(sign: 1 | -1): FunctionDefinition {
+  return {
+    takes: "two or more values of one type, other than a map",
+    signature(operands) {
+      const result = operands.length > 1 ? commonType(operands, { keepsText: true }) : undefined;
+      return result && hasOrder(result) ? { args: operands.map(() => result), result } : undefined;
+    },
+    evaluate({ type, args }, rows, scope) {
+      const { length } = scope;
+      const columns = args.map((arg) => scope.evaluateInFull(arg, rows));
+      return columns.reduce((best, column) => {
+        const compare = comparator(column, best);
+        const present = intersect(rows, column.validity);
+        const better = noRows(length);
+        for (let row = 0; row < length; row++) {
+          if (hasRow(present, row) && (!isValid(best, row) || sign * compare(row, row) > 0)) addRow(better, row);
+        }
+        return merge(type, length, [
+          { rows: better, column },
+          { rows, column: best },
+        ]);
+      });
+    },
+  };
+}
+
+const nvl: FunctionDefinition = {
+  takes: "two values of one type",
+  signature: (operands) => (operands.length === 2 ? commonSignature(operands) : undefined),
+  evaluate: evaluateCoalesce,
+};
+
 export const CONDITIONALS: Record<string, FunctionDefinition> = {
   case: { takes: "boolean conditions, and values of one type", signature: caseSignature, evaluate: evaluateCase },
-  coalesce: {
-    takes: "values of one type",
-    signature(operands) {
-      const result = commonType(operands);
-      return result && { args: operands.map(() => result), result };
-    },
-    evaluate: evaluateCoalesce,
+  if: {
+    takes: "a boolean, and two values of one type",
+    signature: (operands) => (operands.length === 3 ? caseSignature(operands) : undefined),
+    evaluate: evaluateCase,
   },
+  coalesce: { takes: "values of one type", signature: commonSignature, evaluate: evaluateCoalesce },
+  nvl,
+  ifnull: nvl,
+  nvl2: {
+    takes: "any value, and two values of one type",
+    signature([tested, ...values]) {
+      const result = commonType(values);
+      return result && { args: [tested!.expression.type, result, result], result };
+    },
+    evaluate: evaluateNvl2,
+  },
+  isnan: {
+    takes: "a number",
+    signature: oneOf({ args: [t.double], result: t.boolean }),
+    evaluate: ({ args }, rows, scope) =>
+      booleanColumn(nanRows(scope.evaluate(args[0]!, rows), rows, scope), null, scope.length),
+  },
+  nanvl: {
+    takes: "two numbers",
+    signature: oneOf({ args: [t.double, t.double], result: t.double }),
+    evaluate: evaluateNanvl,
+  },
+  greatest: extreme(1),
+  least: extreme(-1),
 };

@@ -30,7 +30,7 @@ function connective(combine: Connective): FunctionDefinition {
 function nullTest(passing: (valid: RowSet, length: number) => RowSet): FunctionDefinition {
   return {
     takes: "any value",
-    signature: (operands) => ({ args: operands.map(({ expression }) => expression.type), result: t.boolean }),
+    signature: ([operand]) => operand && { args: [operand.expression.type], result: t.boolean },
     evaluate({ args }, rows, scope) {
       const valid = validRows(scope.evaluate(args[0]!, rows), scope.length);
       return booleanColumn(passing(valid, scope.length), null, scope.length);

@@ -4,6 +4,7 @@ import { suggest } from "../../common/options.js";
 import { type Cast, type Expression } from "../../plan/expression.js";
 import { callText } from "../../plan/expressions/expression-text.js";
 import { literalOf } from "../../plan/expressions/literal.js";
+import { AGGREGATE_NAMES } from "../aggregate/functions/index.js";
 import { castKernel } from "./cast.js";
 import { evaluate } from "./evaluate.js";
 import { FUNCTION_NAMES, functionNamed } from "./functions.js";
@@ -14,23 +15,23 @@ const ONE_ROW = { schema: [], length: 1, columns: [] };
 const MOST_TYPES_SHOWN = 6;
 
 /** Calls that the analyzer takes out of a query wherever they may stand. One that arrives here is out of place. */
-const MISPLACED: [names: RegExp, what: string, nextStep: string][] = [
+const MISPLACED: [names: readonly string[], what: string, nextStep: string][] = [
+  [AGGREGATE_NAMES, "an aggregate", "Use it in agg() after groupBy(), or in SELECT or HAVING, and not inside another."],
+  [["window", "session_window"], "a way to group", "Use it as a key of groupBy() or GROUP BY."],
   [
-    /^(count(_distinct|_if)?|sum|avg|mean|min|max|(first|last|any)(_value)?|std|stddev(_samp|_pop)?|variance|var_(samp|pop)|collect_(list|set)|array_agg|approx_(count_distinct|percentile)|percentile_approx)$/,
-    "an aggregate",
-    "Use it in agg() after groupBy(), or in SELECT or HAVING, and not inside another aggregate.",
+    ["explode", "explode_outer", "posexplode", "posexplode_outer"],
+    "a source of rows",
+    "Use it as a whole column of select() or SELECT, and only once.",
   ],
-  [/^(session_)?window$/, "a way to group", "Use it as a key of groupBy() or GROUP BY."],
-  [/^(pos)?explode(_outer)?$/, "a source of rows", "Use it as a whole column of select() or SELECT, and only once."],
-  [/^(asc|desc)$/, "an order", "Use it as a whole argument of orderBy()."],
+  [["asc", "desc"], "an order", "Use it as a whole argument of orderBy()."],
 ];
 
 export function checkFunctionName(name: string, registered: Iterable<string>): void {
   if (FUNCTION_NAMES.includes(name)) return;
   for (const [names, what, nextStep] of MISPLACED) {
-    if (names.test(name)) throw mistake(`${name}() is ${what}, and cannot stand here.`, nextStep);
+    if (names.includes(name)) throw mistake(`${name}() is ${what}, and cannot stand here.`, nextStep);
   }
-  const nearest = suggest(name, [...registered, ...FUNCTION_NAMES]);
+  const nearest = suggest(name, [...registered, ...FUNCTION_NAMES, ...MISPLACED.flatMap(([names]) => names)]);
   const nextStep = nearest.startsWith("Did you mean") ? nearest : "Register one of your own with job.udf().";
   throw mistake(`there is no function "${name}".`, nextStep);
 }

@@ -96,7 +96,8 @@ class Resolver {
     if (name === "window_time") return this.windowTime(operands);
     const key = name === "[]" ? constantText(operands[1]!) : undefined;
     if (typeof key === "string" && hasFields(operands[0]!, operands[1]!)) return fieldOperand(operands[0]!, key);
-    return computed(builtInCall(name, operands));
+    const isConstant = name === "array" ? operands.every(isUntypedNull) : name === "map" && operands.length === 0;
+    return { expression: builtInCall(name, operands), isConstant };
   }
 
   private callWithInterval({ name, args }: CallSyntax): Expression | undefined {

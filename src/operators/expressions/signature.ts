@@ -7,7 +7,7 @@ import {
   MAX_DECIMAL_PRECISION,
   typeName,
 } from "../../columns/types.js";
-import type { Cast, Expression } from "../../plan/expression.js";
+import type { Expression } from "../../plan/expression.js";
 import type { Evaluator } from "./kernel.js";
 
 /** An argument whose type is still open to change. */
@@ -52,12 +52,7 @@ export function constantText({ expression, isConstant }: Operand): string | null
 export const isUntypedNull = (operand: Operand) => constantText(operand) === null;
 
 /** `array()`, `array(NULL)` or `map()`, which takes the type of an array or a map beside it. */
-export function isUntypedList({ expression }: Operand): boolean {
-  if (expression.kind !== "call" || (expression.name !== "array" && expression.name !== "map")) return false;
-  return expression.args.every((arg) => arg.kind === "literal" && arg.value === null && isImplicit(arg.foldedFrom));
-}
-
-const isImplicit = (cast: Cast | undefined) => cast?.implicit === true && cast.input.type.kind === "string";
+export const isUntypedList = ({ expression, isConstant }: Operand) => isConstant && expression.kind === "call";
 
 export const typeOf = (operand: Operand) => operand.expression.type;
 

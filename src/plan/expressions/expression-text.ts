@@ -32,18 +32,12 @@ export function callText(name: string, args: readonly string[]): string {
   switch (name) {
     case "div":
       return `(${args.join(" div ")})`;
-    case "<<":
-    case ">>":
-    case ">>>":
-      return `(${args.join(` ${name} `)})`;
     case "~":
       return `~${args[0]}`;
     case "[]":
       return `${args[0]}[${args[1]}]`;
     case "if":
       return `(IF(${args.join(", ")}))`;
-    case "positive":
-      return `(+ ${args[0]})`;
     case "negative":
       return `(- ${args[0]})`;
     case "not":
