@@ -36,8 +36,10 @@ type NamesIn<Given> = Given extends string
     ? Uses
     : never;
 
-/** What a call asks of a stream, such as "a number in fare". */
-export type Need<Given, Want extends Wanted> = `${Given extends string ? Want : "a value"} in ${NamesIn<Given>}`;
+/** What a call asks of a stream, such as "a number in fare". A call written within `agg` has been checked already. */
+export type Need<Given, Want extends Wanted, Columns> = [Columns] extends [never]
+  ? `${Given extends string ? Want : "a value"} in ${NamesIn<Given>}`
+  : never;
 
 declare const TYPES: unique symbol;
 

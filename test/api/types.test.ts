@@ -6,6 +6,7 @@ import { ROOT } from "../support/worker-process.js";
 
 const PRELUDE = `
 import { bool_or, collect_list, count_distinct, max_by, percentile_approx, session_window, type Sink } from "onceward";
+import { lit, when } from "onceward";
 import { avg, col, count, defineJob, max, sinks, sources, sum, t, window, type JobBuilder } from "onceward";
 declare const job: JobBuilder;
 const trip = t.struct({ vendor: t.string, riders: t.int, fare: t.double, at: t.timestamp });
@@ -25,6 +26,7 @@ const ACCEPTED = [
   'trips.groupBy().agg({ who: max_by("vendor", "at"), all: collect_list("at"), any: bool_or(col("fare").gt(1)) }).filter((row) => row.who!.length + row.all![0]!.getTime() && row.any === true)',
   'trips.groupBy().agg({ mid: percentile_approx("at", 0.5), ends: percentile_approx("fare", [0, 1]) }).filter((row) => row.mid!.getTime() + row.ends![1]!)',
   'const total = sum(col("fare").times(2)); trips.groupBy(window(col("at"), "1h", "5m")).agg({ total }).filter((row) => row.total! > 1.5)',
+  'trips.groupBy().agg({ n: sum(when(col("fare").gt(1), 1).otherwise(0)), m: max(when(col("fare").gt(1), col("vendor"))), all: count(lit(1)) }).filter((row) => row.n! + row.all! + 1n && row.m!.length)',
   'const once: Sink<"exactly-once"> = sinks.foreachBatch(async () => {}, { idempotent: true })',
   'job.read("t", sources.sqlite({ path: "in.db", table: "t", schema: trip })).filter((row) => row.fare!.toFixed())',
 ];

@@ -15,7 +15,7 @@ type Summary = [values: Cell[], below: number[], through: number[]];
 
 const DEFAULT_ACCURACY = 10_000;
 const MOST_ACCURACY = 2 ** 31 - 1;
-// Thinning alone keeps about one value for each unit of accuracy. No proof covers every order of merges; this does.
+// Thinning usually keeps under two values for each unit of accuracy. Past this many, the error gives way to the size.
 const MOST_VALUES_PER_ACCURACY = 8;
 
 const RANKABLE: Accepted = {

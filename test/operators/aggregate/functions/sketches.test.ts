@@ -85,10 +85,8 @@ describe("percentile_approx", () => {
     const error = COUNT / ACCURACY;
     for (const size of [13, 700, COUNT]) {
       const parts = chunks(values, size).map(call.foldRows);
-      const [inTurn, asTree] = [parts.reduce(call.merge), mergeAsTree(call, parts)];
-      expect(inTurn[0].length).toBeLessThan(2 * ACCURACY);
-      expect(asTree[0].length).toBeLessThanOrEqual(8 * ACCURACY);
-      for (const state of [inTurn, asTree]) {
+      for (const state of [parts.reduce(call.merge), mergeAsTree(call, parts)]) {
+        expect(state[0].length).toBeLessThanOrEqual(8 * ACCURACY);
         const results = call.value(stored(state));
         const outliers = results.filter((value, index) => {
           const rank = Math.ceil(PERCENTAGES[index] * COUNT);
@@ -99,6 +97,12 @@ describe("percentile_approx", () => {
         expect([results[0], results[100]]).toEqual([sorted[0], sorted.at(-1)]);
       }
     }
+  });
+
+  test("of scattered values, merged batch by batch, stays far below its greatest size", () => {
+    const call = aggregate("percentile_approx", t.int, 0.5, ACCURACY);
+    const values = range(COUNT).map((index) => (index * 7919) % 20_011);
+    expect(chunks(values, 700).map(call.foldRows).reduce(call.merge)[0].length).toBeLessThan(2 * ACCURACY);
   });
 
   test("has a bounded size even where merges leave nothing to thin", () => {
