@@ -1,20 +1,15 @@
 import { systemClock } from "../common/clock.js";
 import { messageOf } from "../common/errors.js";
+import { invalidJob } from "../analyzer/mistake.js";
 import { Driver } from "../driver/driver.js";
-import type { JobSpec, RunSettings, Runtime } from "../driver/job-spec.js";
+import type { RunSettings, Runtime } from "../driver/job-spec.js";
 import type { JobStatus } from "../driver/observer.js";
-import type { Source } from "../sources/source.js";
+import { sourceNamesOf } from "../plan/tree.js";
+import type { Definition } from "./definition.js";
 import { checkName, Draft } from "./draft.js";
-import { invalidJob } from "./nodes.js";
+import { builderFor, type JobBuilder } from "./job-builder.js";
 import { nodeRuntime, settingsOf, type StartOptions } from "./start-options.js";
-import { Stream } from "./stream.js";
-
-/** A source's name ties it to its WAL, which all queries of its stream share. */
-export interface JobBuilder {
-  readStream<Columns>(name: string, source: Source<Columns>): Stream<Columns>;
-  /** Reads what the source holds, to its end. */
-  read<Columns>(name: string, source: Source<Columns, "replayable">): Stream<Columns>;
-}
+import { tableSource } from "./static-table.js";
 
 export interface Job {
   readonly name: string;
@@ -30,22 +25,36 @@ export interface RunningJob {
   status(): JobStatus;
 }
 
-const specs = new WeakMap<Job, JobSpec>();
+const definitions = new WeakMap<Job, Promise<Definition>>();
 
-export const isJob = (value: unknown): value is Job => specs.has(value as Job);
+export const isJob = (value: unknown): value is Job => definitions.has(value as Job);
+
+/** Resolves once the definition has run to its end, with its calls of `collect` and `show`. */
+export const definitionOf = (job: Job) => definitions.get(job)!;
 
 /** The overrides are for what only the command line and tests set. */
-export function driverFor(job: Job, options: StartOptions, overrides: Partial<RunSettings & Runtime> = {}): Driver {
-  const spec = specs.get(job)!;
+export function driverFor(
+  definition: Definition,
+  options: StartOptions,
+  overrides: Partial<RunSettings & Runtime> = {},
+): Driver {
+  const { name, functions } = definition;
   const trigger = { kind: "available-now" } as const;
-  const queries = options.availableNow ? spec.queries.map((query) => ({ ...query, trigger })) : spec.queries;
-  const settings = { ...settingsOf(job.name, options), ...overrides };
-  return new Driver({ ...spec, queries }, settings, { ...nodeRuntime(options.logger), ...overrides });
+  const queries = definition.queries.map((query) => (options.availableNow ? { ...query, trigger } : query));
+  const read = queries.flatMap((query) => sourceNamesOf(query.plan));
+  const sources = [
+    ...definition.sources.filter((source) => read.includes(source.name)),
+    ...queries
+      .flatMap((query) => query.tables)
+      .map((table) => ({ name: table.source, source: tableSource(table, definition) })),
+  ];
+  const settings = { ...settingsOf(name, options), ...overrides };
+  return new Driver({ name, sources, queries, functions }, settings, { ...nodeRuntime(options.logger), ...overrides });
 }
 
 async function start(job: Job, options: StartOptions): Promise<RunningJob> {
   const { log } = nodeRuntime(options.logger);
-  const driver = driverFor(job, options, { log });
+  const driver = driverFor(await definitionOf(job), options, { log });
   const { ended } = await driver.start();
   // Nobody may be waiting, and a library must not end its host with an unhandled rejection.
   ended.catch((error) => log.error(`Job "${job.name}" failed: ${messageOf(error)}`));
@@ -63,20 +72,21 @@ async function start(job: Job, options: StartOptions): Promise<RunningJob> {
   };
 }
 
-/** Runs the definition at once and checks it. Nothing is read or written until the job starts. */
-export function defineJob(name: string, define: (job: JobBuilder) => void): Job {
+/**
+ * Runs the definition at once and checks it. Apart from `collect` and `show`, nothing is read or written until the
+ * job starts. The definition may be async, to await those.
+ */
+export function defineJob(name: string, define: (job: JobBuilder) => unknown): Job {
   const draft = new Draft(checkName("job", name));
-  if (typeof define !== "function")
+  if (typeof define !== "function") {
     throw invalidJob(`Job "${name}" has no definition.`, "Pass a function after its name.");
-  const returned: unknown = define({
-    readStream: (sourceName, source) => new Stream(draft, draft.addSource(sourceName, source, false)),
-    read: (sourceName, source) => new Stream(draft, draft.addSource(sourceName, source, true)),
-  });
-  if (returned instanceof Promise) {
-    returned.catch(() => undefined);
-    throw invalidJob(`The definition of job "${name}" is async.`, "Await what it needs before calling defineJob.");
   }
+  const returned = define(builderFor(draft));
+  const defined = returned instanceof Promise ? returned.then(() => draft.finish()) : Promise.resolve(draft.finish());
+  const definition = defined.then((whole) => Promise.all(draft.actions).then(() => whole));
+  // Its failure is reported when the job starts.
+  definition.catch(() => undefined);
   const job: Job = { name, start: (options = {}) => start(job, options) };
-  specs.set(job, draft.finish());
+  definitions.set(job, definition);
   return job;
 }

@@ -1,20 +1,30 @@
+import { checkStream, growthWarnings } from "../analyzer/check-stream.js";
+import { invalidJob } from "../analyzer/mistake.js";
+import { unqualifyNode } from "../analyzer/select.js";
 import { checkChoice, checkOptions } from "../common/options.js";
 import { type Size, toBytes, toMilliseconds } from "../common/units.js";
-import type { QuerySpec, Trigger } from "../driver/job-spec.js";
+import { SAVE_MODES, type SaveMode, type Trigger } from "../driver/job-spec.js";
+import { groupColumnsOf } from "../plan/lineage.js";
 import { OUTPUT_MODES, type OutputMode } from "../plan/output-mode.js";
-import { findNode, groupColumnsOf, hasWatermarkedWindow, type PlanNode } from "../plan/plan-node.js";
+import type { PlanNode } from "../plan/plan-node.js";
 import { pruneColumns } from "../plan/prune.js";
 import type { Sink } from "../sinks/sink.js";
-import { invalidJob } from "./nodes.js";
+import type { DefinedQuery } from "./definition.js";
+import { extractTables } from "./static-table.js";
 
-export interface WriteOptions {
+interface QueryOptions {
   /** What a record that cannot be used does. The default is to become a dead letter. */
   readonly onError?: "dead-letter" | "fail";
   /** How much input one batch may take. The default is 256 MB. Memory does not depend on it. */
   readonly maxBatchSize?: Size;
 }
 
-export interface WriteStreamOptions extends WriteOptions {
+export interface WriteOptions extends QueryOptions {
+  /** What to do if the output holds rows before the query first starts. The default is "errorIfExists". */
+  readonly mode?: SaveMode;
+}
+
+export interface WriteStreamOptions extends QueryOptions {
   /** "continuous", "available-now", or an interval such as "10 seconds". The default is the sink's. */
   readonly trigger?: "continuous" | "available-now" | number | (string & {});
   /** The default is "append". */
@@ -28,41 +38,23 @@ function triggerOf(given: WriteStreamOptions["trigger"] = "continuous", user: st
   return intervalMs > 0 ? { kind: "interval", intervalMs } : { kind: "continuous" };
 }
 
-function checkOutputMode(plan: PlanNode, outputMode: OutputMode, user: string): void {
-  const aggregate = findNode(plan, "aggregate");
-  if (outputMode === "complete" && !aggregate) {
-    throw invalidJob(`${user}: the output mode "complete" needs an aggregate.`, 'Use "append".');
-  }
-  if (outputMode === "append" && aggregate && !hasWatermarkedWindow(aggregate)) {
-    throw invalidJob(
-      `${user}: in the output mode "append" a group is written once it is complete, and these groups never are.`,
-      'Group by a window() on the column given to withWatermark, or set outputMode to "update" or "complete".',
-    );
-  }
-}
-
-/** In a batch job nothing is late. */
-function withoutWatermark(node: PlanNode): PlanNode {
-  if (node.kind === "source") return node;
-  return node.kind === "watermark" ? withoutWatermark(node.input) : { ...node, input: withoutWatermark(node.input) };
-}
-
-export function querySpec(
+export function defineQuery(
   name: string,
   node: PlanNode,
   sink: Sink,
-  options: WriteStreamOptions,
+  options: WriteStreamOptions & WriteOptions,
   isBatch: boolean,
-): QuerySpec {
+): DefinedQuery {
   const user = `Query "${name}"`;
   if (typeof (sink as Sink | undefined)?.open !== "function") {
     throw invalidJob(`${user} has no sink.`, "After its name, pass one such as sinks.console().");
   }
-  const streamOptions = isBatch ? [] : (["trigger", "outputMode"] as const);
-  checkOptions(user, options, { optional: [...streamOptions, "onError", "maxBatchSize"] });
+  const ownOptions = isBatch ? (["mode"] as const) : (["trigger", "outputMode"] as const);
+  checkOptions(user, options, { optional: [...ownOptions, "onError", "maxBatchSize"] });
   const outputMode = checkChoice(`${user}: outputMode`, options.outputMode ?? "append", OUTPUT_MODES);
-  const plan = pruneColumns(isBatch ? withoutWatermark(node) : node);
-  if (!isBatch) checkOutputMode(plan, outputMode, user);
+  const pruned = pruneColumns(unqualifyNode(node));
+  const { plan, tables } = isBatch ? { plan: pruned, tables: [] } : extractTables(name, pruned);
+  if (!isBatch) checkStream(plan, outputMode, user);
   sink.check({ schema: plan.schema, outputMode, groupColumns: groupColumnsOf(plan) });
   return {
     name,
@@ -70,6 +62,9 @@ export function querySpec(
     sink,
     outputMode,
     isBatch,
+    tables,
+    warnings: isBatch ? [] : growthWarnings(plan, outputMode),
+    saveMode: isBatch ? checkChoice(`${user}: mode`, options.mode ?? "errorIfExists", SAVE_MODES) : undefined,
     trigger: triggerOf(isBatch ? "available-now" : (options.trigger ?? sink.defaultIntervalMs), user),
     onError: checkChoice(`${user}: onError`, options.onError ?? "dead-letter", ["dead-letter", "fail"]),
     maxBatchBytes: Math.max(1, toBytes(options.maxBatchSize ?? "256 MB", `${user}: maxBatchSize`)),

@@ -27,6 +27,8 @@ export interface StartOptions {
   readonly threads?: number;
   /** Mismatches to go on from at this start. */
   readonly accept?: readonly Acceptance[];
+  /** As "query/operator": those whose state may be dropped at this start, if the job no longer fits it. */
+  readonly resetOperators?: readonly string[];
   /** The default writes to standard error. */
   readonly logger?: Logger;
 }
@@ -49,6 +51,7 @@ export function settingsOf(jobName: string, options: StartOptions): RunSettings 
       "stateCacheSize",
       "threads",
       "accept",
+      "resetOperators",
       "logger",
     ],
   });
@@ -63,6 +66,7 @@ export function settingsOf(jobName: string, options: StartOptions): RunSettings 
     stateMemoryBytes: Math.max(1, toBytes(options.stateCacheSize ?? "32 MB", "The state cache's size")),
     taskBytes: TASK_BYTES,
     threads: checkWholeNumber("The number of threads", options.threads ?? Math.min(availableParallelism(), 4), 0, 256),
+    resetOperators: [options.resetOperators ?? []].flat(),
     accept: [options.accept ?? []].flat().map((each) => checkChoice("accept", each, ACCEPTANCES)),
   };
 }

@@ -1,42 +1,24 @@
-import type { DataType, Schema, Shape, SimpleType, StructType } from "../columns/types.js";
+import { deduplicateNode, limitNode, sortNode, unionNode, watermarkNode } from "../analyzer/combine.js";
+import { joinNode } from "../analyzer/join.js";
+import { invalidJob } from "../analyzer/mistake.js";
+import { filterNode, itemOf, parseJsonNode, projectNode, qualifyNode, selectNode } from "../analyzer/select.js";
+import { fieldsNamed, findField, type Schema, type Shape, type StructType } from "../columns/types.js";
 import type { RowOf } from "../columns/values.js";
 import { checkOptions } from "../common/options.js";
 import { type Duration, toMilliseconds } from "../common/units.js";
 import { schemaOf } from "../formats/ddl.js";
-import type { UserFunction } from "../operators/user-function.js";
 import type { FunctionNode, PlanNode } from "../plan/plan-node.js";
-import type { Sink } from "../sinks/sink.js";
-import type { AggregateOver, Argument, NamesOfKind, TypeOfAggregate, TypeOfArgument, Window } from "./aggregates.js";
+import type { Syntax } from "../plan/syntax.js";
+import type { SinkOf } from "../sinks/foreach-batch/foreach-batch-sink.js";
+import { parseExpression, parseSelectItem } from "../sql/parse.js";
+import { collect, schemaTree, show } from "./actions.js";
+import type { Argument, NamesOfKind, Window } from "./aggregates.js";
+import { checkText, type JoinHow, joinOnOf, joinTypeOf, orderOf, syntaxOfArgument } from "./arguments.js";
 import type { Draft } from "./draft.js";
-import type { AnyExpr, NameOfExpr, TypeOfExpr } from "./expr.js";
-import {
-  aggregateNode,
-  filterNode,
-  invalidJob,
-  outputsOf,
-  parseJsonNode,
-  projectNode,
-  resolveArgument,
-  watermarkNode,
-} from "./nodes.js";
-import { querySpec, type WriteOptions, type WriteStreamOptions } from "./query.js";
-
-type Name<Columns> = keyof Columns & string;
-
-/** Makes the compiler show the columns themselves, not how they came about. */
-type Flat<Columns> = { [Each in keyof Columns]: Columns[Each] } & {};
-
-type ShapeOf<Declared> = Declared extends StructType<infer Fields> ? (unknown extends Fields ? Shape : Fields) : Shape;
-
-type Selected<Columns, Item> = {
-  [Each in Item as Each extends string ? Each : NameOfExpr<Each>]: TypeOfArgument<Each, Columns>;
-};
-
-type GroupColumns<Columns, Key> = Pick<Columns, Key & keyof Columns> &
-  ([Extract<Key, Window>] extends [never] ? unknown : Record<"window_start" | "window_end", SimpleType<"timestamp">>);
-
-/** What a function may return for these columns. A missing one is null. */
-type ResultRow<Columns> = Partial<RowOf<Columns>>;
+import type { AnyExpr, TypeOfExpr } from "./expr.js";
+import { GroupedStream } from "./grouped-stream.js";
+import { defineQuery, type WriteOptions, type WriteStreamOptions } from "./query.js";
+import type { Flat, GroupColumns, Joined, Name, Qualified, ResultRow, Selected, ShapeOf } from "./stream-types.js";
 
 export interface ParseJsonOptions<Columns, Kept> {
   /** The column that holds the JSON. The default is "value". */
@@ -73,11 +55,22 @@ export class Stream<Columns = Shape> {
     return this.next(parseJsonNode(this.node, schemaOf(schema, "parseJson"), column, [keep].flat()));
   }
 
-  select<const Items extends readonly Argument<Name<Columns>>[]>(
+  /** Columns by name, "*", and expressions, of which one may be `explode`. */
+  select<const Items extends readonly (Argument<Name<Columns>> | "*")[]>(
     ...items: Items
   ): Stream<Flat<Selected<Columns, Items[number]>>> {
-    const outputs = items.map((item) => resolveArgument(item, this.schema, "select"));
-    return this.next(projectNode(this.node, outputs, "select"));
+    return this.selecting(
+      items.map((item) => syntaxOfArgument(item, "select")),
+      "select",
+    );
+  }
+
+  /** As `select`, with each item in SQL. */
+  selectExpr(...texts: string[]): Stream {
+    return this.selecting(
+      texts.map((text) => parseSelectItem(checkText(text, "selectExpr"), "selectExpr")),
+      "selectExpr",
+    );
   }
 
   /** Adds a column, or replaces the one of that name. */
@@ -85,20 +78,51 @@ export class Stream<Columns = Shape> {
     name: Added,
     value: Value,
   ): Stream<Flat<Omit<Columns, Added> & Record<Added, TypeOfExpr<Value, Columns>>>> {
-    if (typeof name !== "string" || name === "") throw invalidJob("withColumn has no name.", "Pass one first.");
-    const outputs = outputsOf(this.schema);
-    const replaced = outputs.findIndex((output) => output.name.toLowerCase() === name.toLowerCase());
-    outputs[replaced === -1 ? outputs.length : replaced] = {
-      ...resolveArgument(value, this.schema, "withColumn"),
-      name,
+    const given = syntaxOfArgument(value, "withColumn");
+    const added: Syntax = {
+      kind: "alias",
+      input: given.kind === "alias" ? given.input : given,
+      name: checkText(name, "withColumn"),
     };
-    return this.next(projectNode(this.node, outputs, "withColumn"));
+    const replaced = fieldsNamed(this.schema, name).length > 0 ? findField(this.schema, name, "withColumn") : undefined;
+    const items = this.schema.map((field): Syntax =>
+      field === replaced ? added : { kind: "column", name: field.name },
+    );
+    return this.selecting(replaced ? items : [...items, added], "withColumn");
   }
 
-  /** Keeps the rows for which the condition is true. An expression is faster than a function. */
-  filter(condition: AnyExpr<Name<Columns>> | ((row: RowOf<Columns>) => unknown)): Stream<Columns> {
+  withColumnRenamed<Old extends Name<Columns>, New extends string>(
+    name: Old,
+    newName: New,
+  ): Stream<Flat<Omit<Columns, Old> & Record<New, Columns[Old]>>> {
+    const user = "withColumnRenamed";
+    const renamed = findField(this.schema, name, user);
+    const items = this.schema
+      .map(itemOf)
+      .map((item) =>
+        item.name === renamed.name ? { name: checkText(newName, user), expression: item.expression } : item,
+      );
+    return this.next(projectNode(this.node, items, user));
+  }
+
+  drop<Dropped extends Name<Columns>>(...names: Dropped[]): Stream<Flat<Omit<Columns, Dropped>>> {
+    const dropped = names.map((name) => findField(this.schema, name, "drop"));
+    return this.next(
+      projectNode(this.node, this.schema.filter((field) => !dropped.includes(field)).map(itemOf), "drop"),
+    );
+  }
+
+  /** Keeps the rows for which the condition is true. An expression or SQL text is faster than a function. */
+  filter(condition: AnyExpr<Name<Columns>> | string | ((row: RowOf<Columns>) => unknown)): Stream<Columns> {
     if (typeof condition === "function") return this.withFunction("filter", condition, undefined);
-    return this.next(filterNode(this.node, condition));
+    const syntax =
+      typeof condition === "string" ? parseExpression(condition, "filter") : syntaxOfArgument(condition, "filter");
+    return this.next(filterNode(this.node, syntax, this.draft.analysis("filter")));
+  }
+
+  /** The same as `filter`. */
+  where(condition: Parameters<Stream<Columns>["filter"]>[0]): Stream<Columns> {
+    return this.filter(condition);
   }
 
   /** Replaces each row by what a synchronous function returns. Without a schema, the columns stay the same. */
@@ -128,30 +152,97 @@ export class Stream<Columns = Shape> {
     options: WatermarkOptions = {},
   ): Stream<Columns> {
     checkOptions("withWatermark", options, { optional: ["idleTimeout", "maxFutureSkew"] });
-    return this.next(
-      watermarkNode(this.node, {
-        column,
-        delayMs: toMilliseconds(delay, "withWatermark: the delay"),
-        idleTimeoutMs: toMilliseconds(options.idleTimeout ?? "1 minute", "withWatermark: idleTimeout"),
-        maxFutureSkewMs: toMilliseconds(options.maxFutureSkew ?? "1 hour", "withWatermark: maxFutureSkew"),
-      }),
+    const optional = (name: keyof WatermarkOptions) =>
+      options[name] === undefined ? undefined : toMilliseconds(options[name], `withWatermark: ${name}`);
+    const delayMs = toMilliseconds(delay, "withWatermark: the delay");
+    const rule = {
+      column,
+      delayMs,
+      idleTimeoutMs: optional("idleTimeout"),
+      maxFutureSkewMs: optional("maxFutureSkew"),
+    };
+    return this.next(watermarkNode(this.node, rule, this.draft.analysis("withWatermark")));
+  }
+
+  groupBy<
+    const Keys extends readonly (Argument<Name<Columns>> | Window<NamesOfKind<Columns, "timestamp"> | "window">)[],
+  >(...keys: Keys): GroupedStream<Columns, GroupColumns<Columns, Keys[number]>> {
+    const syntaxes = keys.map((key) => syntaxOfArgument(key, "groupBy"));
+    return new GroupedStream<Columns, GroupColumns<Columns, Keys[number]>>(this.draft, this.node, syntaxes, (node) =>
+      this.next(node),
     );
   }
 
-  groupBy<const Keys extends readonly (Name<Columns> | Window<NamesOfKind<Columns, "timestamp">>)[]>(
-    ...keys: Keys
-  ): GroupedStream<Columns, GroupColumns<Columns, Keys[number]>> {
-    return { agg: (calls) => this.next(aggregateNode(this.node, keys, calls)) };
+  /** Keeps the first row of each key, by default the whole row. With the event time in the key, old keys are freed. */
+  dropDuplicates(columns?: readonly Name<Columns>[]): Stream<Columns> {
+    return this.next(
+      deduplicateNode(this.node, columns && [columns].flat(), false, this.draft.analysis("dropDuplicates")),
+    );
+  }
+
+  /** As `dropDuplicates`, but a key is remembered only for the watermark's delay after its first event time. */
+  dropDuplicatesWithinWatermark(columns?: readonly Name<Columns>[]): Stream<Columns> {
+    const analysis = this.draft.analysis("dropDuplicatesWithinWatermark");
+    return this.next(deduplicateNode(this.node, columns && [columns].flat(), true, analysis));
+  }
+
+  /** Joins with another stream, or with a static table from `job.read`: on columns of the same name, or a condition. */
+  join<Other, How extends JoinHow = "inner">(
+    other: Stream<Other>,
+    on: Name<Columns | Other> | readonly Name<Columns | Other>[] | AnyExpr<Name<Columns> | Name<Other>>,
+    how?: How,
+  ): Stream<Joined<Columns, Other, How>> {
+    const right = this.nodeOf(other, "join");
+    return this.next(joinNode(this.node, right, joinTypeOf(how), joinOnOf(on), this.draft.analysis("join")));
+  }
+
+  /** The rows of both, with columns matched by position. */
+  union<Other>(other: Stream<Other>): Stream<Columns> {
+    return this.next(unionNode([this.node, this.nodeOf(other, "union")], this.draft.analysis("union")));
+  }
+
+  /** For a batch, or after an aggregate in complete mode. Use `col(name).desc()` for the other way. */
+  orderBy(...orders: Argument<Name<Columns>>[]): Stream<Columns> {
+    return this.next(sortNode(this.node, orders.map(orderOf), this.draft.analysis("orderBy")));
+  }
+
+  limit(count: number): Stream<Columns> {
+    return this.next(limitNode(this.node, count, this.draft.analysis("limit")));
+  }
+
+  /** Puts "alias." before each column's name, to tell the sides of a join apart. A sink gets it only where needed. */
+  as<Alias extends string>(alias: Alias): Stream<Qualified<Columns, Alias>> {
+    return this.next(qualifyNode(this.node, checkText(alias, "as")));
+  }
+
+  /** Gives the stream a name for `job.sql`. */
+  asView(name: string): this {
+    this.draft.addView(name, this.node);
+    return this;
+  }
+
+  /** Reads a batch to its end, and gives all its rows in memory. */
+  collect(): Promise<RowOf<Columns>[]> {
+    return collect(this.draft, this.node) as Promise<RowOf<Columns>[]>;
+  }
+
+  /** Prints the first rows of a batch. `truncate` is how long a value may be, and `true` means 20. */
+  show(numRows?: number, truncate?: boolean | number): Promise<void> {
+    return show(this.draft, this.node, { numRows, truncate });
+  }
+
+  printSchema(): void {
+    process.stdout.write(schemaTree(this.schema));
   }
 
   /** Adds a streaming query. Its name ties it to its progress and state in the checkpoint. */
-  writeStream(name: string, sink: Sink, options: WriteStreamOptions = {}): void {
-    this.draft.addQuery(name, this.node, false, () => querySpec(name, this.node, sink, options, false));
+  writeStream(name: string, sink: SinkOf<Columns>, options: WriteStreamOptions = {}): void {
+    this.draft.addQuery(name, this.node, false, () => defineQuery(name, this.node, sink, options, false));
   }
 
   /** Adds a batch query, for rows that came from `job.read`. */
-  write(name: string, sink: Sink, options: WriteOptions = {}): void {
-    this.draft.addQuery(name, this.node, true, () => querySpec(name, this.node, sink, options, true));
+  write(name: string, sink: SinkOf<Columns>, options: WriteOptions = {}): void {
+    this.draft.addQuery(name, this.node, true, () => defineQuery(name, this.node, sink, options, true));
   }
 
   private withFunction<Next>(
@@ -159,28 +250,26 @@ export class Stream<Columns = Shape> {
     given: unknown,
     declared: StructType | string | undefined,
   ): Stream<Next> {
-    if (typeof given !== "function") throw invalidJob(`${role} has no function.`, "Pass it first, before any schema.");
-    if (given.constructor.name.startsWith("Async")) {
-      throw invalidJob(`${role} was given an async function.`, "Make it synchronous: it runs once for every row.");
-    }
     return this.next({
       kind: "function",
       input: this.node,
       schema: declared === undefined ? this.schema : schemaOf(declared, role),
       role,
-      functionIndex: this.draft.addFunction(given as UserFunction),
+      functionIndex: this.draft.addFunction(given, role),
       hasOwnSchema: declared !== undefined,
     });
+  }
+
+  private selecting<Next>(items: readonly Syntax[], user: string): Stream<Next> {
+    return this.next(selectNode(this.node, items, this.draft.analysis(user)));
+  }
+
+  private nodeOf<Other>(other: Stream<Other>, user: string): PlanNode {
+    if (other instanceof Stream && other.draft === this.draft) return other.node;
+    throw invalidJob(`${user} needs another stream of the same job.`, "Pass one first.");
   }
 
   private next<Next>(node: PlanNode): Stream<Next> {
     return new Stream(this.draft, node);
   }
-}
-
-export interface GroupedStream<Columns = Shape, Keys = Record<string, DataType>> {
-  /** The result has the keys, then one column for each aggregate. */
-  agg<Calls extends Record<string, AggregateOver<Columns>>>(
-    calls: Calls,
-  ): Stream<Flat<Keys & { [Each in keyof Calls]: TypeOfAggregate<Calls[Each], Columns> }>>;
 }

@@ -10,6 +10,7 @@ import {
   planFormat,
   queryFolder,
   resultFormat,
+  type TaskIndex,
 } from "./records.js";
 
 // Parts up to this total ride in the result record, so that a small batch costs one write.
@@ -160,7 +161,7 @@ export class Spool {
 
   constructor(private readonly stage: (name: string, kind: PartKind, bytes: Buffer) => Promise<string>) {}
 
-  async add(kind: PartKind, bytes: Buffer, task?: number): Promise<void> {
+  async add(kind: PartKind, bytes: Buffer, task?: TaskIndex): Promise<void> {
     if (bytes.length === 0) return;
     const part = { kind, sizeBytes: bytes.length, task };
     if (this.inlineBytes + bytes.length > INLINE_BYTES) {

@@ -1,6 +1,7 @@
 import type { Json, JsonObject } from "../common/json.js";
 import type { OutputMode } from "../plan/output-mode.js";
 import type { PlanNode } from "../plan/plan-node.js";
+import type { StateLayout } from "../plan/state-layout.js";
 import type { StateSize } from "../state/state-store.js";
 import { StoredFormat } from "../storage/stored-format.js";
 
@@ -33,6 +34,8 @@ export interface BatchPlan {
   /** The partitions that the watermark waited for, and those that it did not. */
   readonly activePartitions: readonly string[];
   readonly idlePartitions: readonly string[];
+  /** It only takes its input, and fires no timer and closes nothing: a static table is not whole yet. */
+  readonly isLoading: boolean;
   /** The last batch of a batch job. */
   readonly isFinal: boolean;
 }
@@ -51,6 +54,7 @@ export interface Progress {
   /** The last frame read, by source. */
   readonly sequences: Readonly<Record<string, number>>;
   readonly watermarkMs: number | null;
+  /** By watermark and partition. */
   readonly partitions: Readonly<Record<string, PartitionTimes>>;
   /** Names the exact state. Null until there is any. */
   readonly stateStamp: string | null;
@@ -63,13 +67,16 @@ export interface Progress {
 
 export type PartKind = "rows" | "state" | "dead-letters";
 
+/** Which of a plan's inputs, and which of that input's tasks. */
+export type TaskIndex = readonly [input: number, task: number];
+
 /** Bytes that an attempt staged: in a file of their own, or else in the body of the result. */
 export interface Part {
   readonly kind: PartKind;
   readonly sizeBytes: number;
   readonly file?: string;
-  /** For rows that can be traced to records: the index of the task that read those. */
-  readonly task?: number;
+  /** For rows that can be traced to records: the task that read those. */
+  readonly task?: TaskIndex;
 }
 
 /** Picks one attempt as a batch's only outcome. Until it exists, nothing of the batch can be seen. */
@@ -115,6 +122,10 @@ export interface QueryCheckpoint {
   readonly progress: Progress;
   /** Batches after `progress`, through this one, were planned and unfinished. */
   readonly plannedBatch: number;
+  /** One for each stateful node of the DAG, in order. */
+  readonly operators: readonly StateLayout[];
+  /** Of operators that were reset. What is left of their state is deleted, and they are never used again. */
+  readonly droppedOperatorIds: readonly number[];
   /** Oldest first. */
   readonly state: readonly StateRun[];
 }

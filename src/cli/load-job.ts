@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
 import path from "node:path";
 import { createJiti } from "jiti";
-import { isJob, type Job } from "../api/job.js";
+import type { Definition } from "../api/definition.js";
+import { definitionOf, isJob, type Job } from "../api/job.js";
 import { messageOf, OncewardError } from "../common/errors.js";
 import * as onceward from "../index.js";
 
@@ -10,6 +11,19 @@ function placeIn(file: string, error: unknown): string {
   const frame = (error as Error | undefined)?.stack?.split("\n").find((line) => line.includes(path.resolve(file)));
   const line = frame && /:(\d+):\d+\)?$/.exec(frame)?.[1];
   return line ? `${file}:${line}` : file;
+}
+
+function mistakeIn(file: string, cause: unknown): OncewardError {
+  const place = placeIn(file, cause);
+  if (cause instanceof OncewardError) return new OncewardError(cause.code, `${place}: ${cause.facts}`, cause.nextStep);
+  const problem = messageOf(cause).split("\nRequire stack")[0]!.replace(/\s+/g, " ").trim();
+  return new OncewardError("INVALID_JOB", `${place} could not be loaded: ${problem}.`, "Fix the job's code.", {
+    cause,
+  });
+}
+
+export async function loadDefinition(file: string): Promise<Definition> {
+  return definitionOf(await loadJob(file)).catch((cause) => Promise.reject(mistakeIn(file, cause)));
 }
 
 /** Evaluates a .ts or .mjs file whose default export is a job. */
@@ -24,12 +38,7 @@ export async function loadJob(file: string): Promise<Job> {
   try {
     job = (await loader.import<{ default?: unknown }>(path.resolve(file))).default;
   } catch (cause) {
-    const place = placeIn(file, cause);
-    if (cause instanceof OncewardError) throw new OncewardError(cause.code, `${place}: ${cause.facts}`, cause.nextStep);
-    const problem = messageOf(cause).split("\nRequire stack")[0]!.replace(/\s+/g, " ").trim();
-    throw new OncewardError("INVALID_JOB", `${place} could not be loaded: ${problem}.`, "Fix the job's code.", {
-      cause,
-    });
+    throw mistakeIn(file, cause);
   }
   if (isJob(job)) return job;
   if (typeof (job as Job | undefined)?.start === "function") {

@@ -48,6 +48,7 @@ program
   .option("--state-cache-size <size>", "memory for each query's cached state (default: 32MB)")
   .option("--threads <number>", "worker threads (default: one for each core, up to 4)", wholeNumber)
   .addOption(new Option("--accept <mismatch...>", "go on from a mismatch at this start").choices(ACCEPTANCES))
+  .option("--reset-operator <query/operator...>", "drop the state of an operator that the job no longer fits")
   .addOption(new Option("--log-level <level>", "the least level to log").choices(["debug", "info", "warn", "error"]))
   .action((file: string, { logLevel, ...flags }: RunFlags & { logLevel?: LogLevel }) => {
     const log = standardLogger(logLevel);

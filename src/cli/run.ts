@@ -3,10 +3,11 @@ import type { StartOptions } from "../api/start-options.js";
 import type { Logger } from "../common/log.js";
 import type { JobEvent, JobStatus } from "../driver/observer.js";
 import type { Monitor } from "../monitor/server.js";
-import { loadJob } from "./load-job.js";
+import { loadDefinition } from "./load-job.js";
 import { Tally } from "./tally.js";
 
-export interface RunFlags extends Omit<StartOptions, "checkpointLocation" | "logger"> {
+export interface RunFlags extends Omit<StartOptions, "checkpointLocation" | "logger" | "resetOperators"> {
+  readonly resetOperator?: string[];
   readonly checkpoint?: string;
   readonly port?: number;
   readonly host: string;
@@ -24,15 +25,16 @@ function onStopSignal(log: Logger, stop: () => void): void {
 }
 
 export async function run(file: string, flags: RunFlags, log: Logger): Promise<void> {
-  const { checkpoint, port, host, ...options } = flags;
+  const { checkpoint, port, host, resetOperator, ...options } = flags;
   let isStopping = false;
   let stop = () => undefined as void;
   onStopSignal(log, () => {
     isStopping = true;
     stop();
   });
-  const job = await loadJob(file);
-  if (isStopping) return;
+  const job = await loadDefinition(file);
+  // A job may only show or collect.
+  if (isStopping || job.queries.length === 0) return;
 
   const tally = new Tally(log);
   let monitor: Monitor | undefined;
@@ -41,7 +43,11 @@ export async function run(file: string, flags: RunFlags, log: Logger): Promise<v
     tally.observe(event);
     monitor?.observer(event);
   };
-  const driver = driverFor(job, { ...options, checkpointLocation: checkpoint }, { log, observer });
+  const driver = driverFor(
+    job,
+    { ...options, checkpointLocation: checkpoint, resetOperators: resetOperator },
+    { log, observer },
+  );
   stop = () => driver.stop();
   if (port !== undefined) {
     const { startMonitor } = await import("../monitor/server.js");

@@ -3,6 +3,7 @@ import { type Checkpoint, queryFolder, type SourceCheckpoint } from "../checkpoi
 import { dataPath } from "./data-folder.js";
 import type { Feed } from "./input/feed.js";
 import type { JobContext } from "./job-context.js";
+import { readSequence } from "./query/query-context.js";
 import type { QueryRunner } from "./query/query-runner.js";
 
 /** Saves the whole job, and only then deletes what that makes needless. */
@@ -51,8 +52,9 @@ export class Checkpointer {
     const covered = new Map<Feed, number>();
     for (const runner of this.runners) {
       const saved = await runner.prepareCheckpoint();
-      const { feed } = runner.query;
-      covered.set(feed, Math.min(covered.get(feed) ?? Infinity, runner.coveredSequence(saved.progress)));
+      for (const feed of runner.query.feeds) {
+        covered.set(feed, Math.min(covered.get(feed) ?? Infinity, readSequence(feed, saved.progress)));
+      }
       queries.push(saved);
     }
     const sources = [];

@@ -22,6 +22,10 @@ export class Alarm {
     this.sleeping?.abort("woken");
   };
 
+  get isAsleep(): boolean {
+    return this.sleeping !== undefined && !this.wasWoken;
+  }
+
   async sleep(delayMs: number): Promise<void> {
     if (!this.wasWoken) {
       this.sleeping = new AbortController();

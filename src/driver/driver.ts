@@ -2,7 +2,6 @@ import { setMaxListeners } from "node:events";
 import { CheckpointLog } from "../checkpoint/checkpoint-log.js";
 import { Ownership } from "../checkpoint/ownership.js";
 import { StateRuns } from "../checkpoint/state-runs.js";
-import { sourceOf } from "../plan/plan-node.js";
 import { localPathOf, openStore } from "../storage/open-store.js";
 import { Checkpointer } from "./checkpointer.js";
 import { Alarm, Mutex } from "./concurrency.js";
@@ -96,10 +95,14 @@ export class Driver {
       this.closers.push(() => feed.close());
       await feed.openWal(plannedSequence);
     }
+    const jobQueryIds = queries.map((query) => query.id);
     for (const [index, saved] of queries.entries()) {
-      const feed = this.feeds.find((candidate) => candidate.spec.name === sourceOf(saved.dag).source)!;
-      const ids = { id: saved.id, jobQueryIds: queries.map((query) => query.id) };
-      const runner = new QueryRunner(queryContext(job, spec.queries[index]!, ids, feed, spec.functions), saved);
+      const query = queryContext(job, spec.queries[index]!, saved, {
+        feeds: this.feeds,
+        jobQueryIds,
+        functions: spec.functions,
+      });
+      const runner = new QueryRunner(query, saved);
       this.runners.push(runner);
       this.closers.push(() => runner.close());
     }
@@ -132,9 +135,11 @@ export class Driver {
 
   private async openReceivers(): Promise<void> {
     for (const feed of this.feeds) {
-      const readers = this.runners.filter((runner) => runner.query.feed === feed);
+      const readers = this.runners.filter((runner) => runner.query.feeds.includes(feed));
       if (readers.every((runner) => runner.progress.isFinished)) {
-        this.runtime.log.info("This batch job has run to its end before. To run it again, use a new checkpoint.");
+        this.runtime.log.info(
+          "The batch queries of this source have nothing left to do. To run them again, use a new checkpoint.",
+        );
         continue;
       }
       await feed.openReceiver(readers.every((runner) => runner.query.spec.trigger.kind === "available-now"));

@@ -1,6 +1,6 @@
 import type { Clock } from "../common/clock.js";
 import type { Logger } from "../common/log.js";
-import type { UserFunction } from "../operators/user-function.js";
+import type { UserFunctions } from "../operators/rows.js";
 import type { OutputMode } from "../plan/output-mode.js";
 import type { PlanNode } from "../plan/plan-node.js";
 import type { Sink } from "../sinks/sink.js";
@@ -16,6 +16,10 @@ export type Trigger =
   | { readonly kind: "interval"; readonly intervalMs: number }
   | { readonly kind: "available-now" };
 
+export const SAVE_MODES = ["errorIfExists", "append", "overwrite", "ignore"] as const;
+
+export type SaveMode = (typeof SAVE_MODES)[number];
+
 export interface SourceSpec {
   readonly name: string;
   readonly source: Source<unknown>;
@@ -29,6 +33,10 @@ export interface QuerySpec {
   readonly trigger: Trigger;
   /** Runs to the end of its input, where every group is complete, and then never again. */
   readonly isBatch: boolean;
+  /** For a batch query: what to do about rows that the output holds before it starts. */
+  readonly saveMode?: SaveMode;
+  /** To log at each start. */
+  readonly warnings: readonly string[];
   readonly onError: "dead-letter" | "fail";
   readonly maxBatchBytes: number;
 }
@@ -37,7 +45,7 @@ export interface JobSpec {
   readonly name: string;
   readonly sources: readonly SourceSpec[];
   readonly queries: readonly QuerySpec[];
-  readonly functions: readonly UserFunction[];
+  readonly functions: UserFunctions;
 }
 
 export const ACCEPTANCES = ["used-output", "missing-output", "lost-input", "removed-query"] as const;
@@ -56,6 +64,8 @@ export interface RunSettings {
   /** With 0, tasks run on the main thread. */
   readonly threads: number;
   readonly accept: readonly Acceptance[];
+  /** As "query/operator": those whose state may be dropped if the job no longer fits it. */
+  readonly resetOperators: readonly string[];
 }
 
 /** Everything that the driver takes from the world, so that a test can stand in for it. */

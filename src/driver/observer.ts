@@ -34,6 +34,8 @@ export interface QueryStatus {
   readonly watermarkMs: number | null;
   readonly stateSize: StateSize;
   readonly isSinkUp: boolean;
+  /** It has done all that it can, and waits for input or its trigger. */
+  readonly isIdle: boolean;
 }
 
 export interface JobStatus {

@@ -1,24 +1,34 @@
 import { columnNamed, type Int64Column, isValid, type RowFailure, type Table, wordsOf } from "../columns/column.js";
 import { floorDivide } from "../columns/scalars.js";
-import type { WatermarkNode } from "../plan/plan-node.js";
-import { dropFailures, type EventTimes, type Step } from "./rows.js";
+import { inputLagMs } from "../plan/join-terms.js";
+import type { PlanNode, WatermarkNode } from "../plan/plan-node.js";
+import { dropFailures, type EventTimes, type Rows, type Step, type TaskContext, type Timing } from "./rows.js";
 
 // While the high word is below this, microseconds divide exactly enough as a double.
 const LARGEST_SAFE_HIGH_WORD = 2 ** 20;
 
-/** A timestamp column in whole milliseconds, with NaN for null. */
-export function millisecondsOf(table: Table, name: string): Float64Array {
+function millisecondsBy(table: Table, name: string, addedMicros: number): Float64Array {
   const column = columnNamed(table, name) as Int64Column;
   const words = wordsOf(column.values);
   const times = new Float64Array(column.length);
   for (let row = 0; row < times.length; row++) {
     const high = words[2 * row + 1]!;
-    if (!isValid(column, row)) times[row] = NaN;
-    else if (Math.abs(high) >= LARGEST_SAFE_HIGH_WORD) times[row] = Number(floorDivide(column.values[row]!, 1000n));
-    else times[row] = Math.floor((high * 2 ** 32 + (words[2 * row]! >>> 0)) / 1000);
+    if (!isValid(column, row)) {
+      times[row] = NaN;
+    } else if (Math.abs(high) >= LARGEST_SAFE_HIGH_WORD) {
+      times[row] = Number(floorDivide(column.values[row]! + BigInt(addedMicros), 1000n));
+    } else {
+      times[row] = Math.floor((high * 2 ** 32 + (words[2 * row]! >>> 0) + addedMicros) / 1000);
+    }
   }
   return times;
 }
+
+/** A timestamp column in whole milliseconds, with NaN for null. */
+export const millisecondsOf = (table: Table, name: string) => millisecondsBy(table, name, 0);
+
+/** The same rounded up: the first watermark that each row is at or behind. */
+export const passedAtMsOf = (table: Table, name: string) => millisecondsBy(table, name, 999);
 
 export const timeText = (timeMs: number) => new Date(timeMs).toISOString();
 
@@ -26,27 +36,66 @@ export function noteEventTime(eventTimes: EventTimes, partition: string, timeMs:
   if (timeMs > (eventTimes.get(partition) ?? -Infinity)) eventTimes.set(partition, timeMs);
 }
 
+/** Watermarks on columns of one name over one source share what they have seen. */
+export const eventTimeKey = (column: string, source: string, partition: string) =>
+  `${column} in ${source}/${partition}`;
+
 /** Notes each partition's latest event time, and refuses times so far ahead that they would make good rows late. */
 export function watermarkStep(node: WatermarkNode): Step {
   return (rows, task) => {
+    const { runs } = task;
     const times = millisecondsOf(rows.table, node.column);
     const limitMs = task.timeMs + node.maxFutureSkewMs;
-    const origins = rows.origins!;
+    const latestMs = new Float64Array(runs.length).fill(-Infinity);
     const failures: RowFailure[] = [];
-    let row = 0;
-    for (const { partition, end } of task.runs) {
-      let latestMs = -Infinity;
-      for (; row < times.length && origins[row]! < end; row++) {
-        const timeMs = times[row]!;
-        if (timeMs > limitMs) {
-          const reason = `"${node.column}" is ${timeText(timeMs)}, further ahead of the clock than maxFutureSkew allows`;
-          failures.push({ row, reason });
-        } else if (timeMs > latestMs) {
-          latestMs = timeMs;
-        }
+    for (let row = 0, run = 0; row < times.length; row++) {
+      const timeMs = times[row]!;
+      const origin = rows.origins![row]!;
+      while (origin >= runs[run]!.end) run++;
+      while (run > 0 && origin < runs[run - 1]!.end) run--;
+      if (timeMs > limitMs) {
+        const reason = `"${node.column}" is ${timeText(timeMs)}, further ahead of the clock than maxFutureSkew allows`;
+        failures.push({ row, reason });
+      } else if (timeMs > latestMs[run]!) {
+        latestMs[run] = timeMs;
       }
-      noteEventTime(task.eventTimes, partition, latestMs);
     }
+    runs.forEach(({ partition }, run) => {
+      noteEventTime(task.eventTimes, eventTimeKey(node.column, task.source, partition), latestMs[run]!);
+    });
     return dropFailures(rows, failures, "event-time", task);
   };
+}
+
+/** The watermarks as one stateful node sees them. Before there is one, it is minus infinity. */
+export class Watermarks {
+  private readonly lagMs: number;
+
+  constructor(node: PlanNode) {
+    this.lagMs = inputLagMs(node);
+  }
+
+  previousMs(timing: Timing): number {
+    return (timing.previousWatermarkMs ?? -Infinity) - this.lagMs;
+  }
+
+  currentMs(timing: Timing): number {
+    return (timing.watermarkMs ?? -Infinity) - this.lagMs;
+  }
+
+  hasAdvanced(timing: Timing): boolean {
+    return this.currentMs(timing) > this.previousMs(timing);
+  }
+
+  /** Rejects the rows whose event time the watermark has passed. Without a column, none is late. */
+  dropLate(rows: Rows, column: string | undefined, task: TaskContext): Rows {
+    if (column === undefined) return rows;
+    const previousMs = this.previousMs(task);
+    const late: RowFailure[] = [];
+    passedAtMsOf(rows.table, column).forEach((timeMs, row) => {
+      if (!(timeMs <= previousMs)) return;
+      late.push({ row, reason: `"${column}" is ${timeText(timeMs)}, and the watermark was ${timeText(previousMs)}` });
+    });
+    return dropFailures(rows, late, "late", task);
+  }
 }

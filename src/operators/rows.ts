@@ -5,7 +5,7 @@ import { jsonRowFormatter } from "../formats/json/json-encoder.js";
 /** A table on its way through a task. */
 export interface Rows {
   readonly table: Table;
-  /** For each row, the index in its task of the record that it came from. Null after an aggregate. */
+  /** For each row, the index in its task of the record that it came from. Null once that is lost. */
   readonly origins: Int32Array | null;
 }
 
@@ -22,19 +22,31 @@ export interface Rejection {
   readonly row?: string;
 }
 
-/** The latest event time of each partition, in milliseconds. */
+/** The latest event time in milliseconds, by watermark and partition (see `eventTimeKey`). */
 export type EventTimes = Map<string, number>;
 
-/** What steps know of their task, and what they leave behind. All of it follows from the batch's plan. */
-export interface TaskContext {
+/** What a batch's plan says of time. */
+export interface Timing {
   readonly timeMs: number;
-  /** A window that ends at or before this has been closed. */
-  readonly closedThroughMs: number | null;
+  /** Rows at or behind it are late. */
+  readonly previousWatermarkMs: number | null;
+  /** State at or behind it is finished at the end of the batch. */
+  readonly watermarkMs: number | null;
+  /** The end of a batch job's input: everything is finished. */
+  readonly isFinal: boolean;
+}
+
+/** What steps know of their task, and what they leave behind. All of it follows from the batch's plan. */
+export interface TaskContext extends Timing {
+  readonly source: string;
   /** The task's records in order, as runs from one partition. `end` is the index after a run's last record. */
   readonly runs: readonly { readonly partition: string; readonly end: number }[];
   readonly eventTimes: EventTimes;
   readonly rejections: Rejection[];
 }
+
+/** The job's closures, which nodes name by index. Worker threads have none. */
+export type UserFunctions = readonly ((...values: never[]) => unknown)[];
 
 export type Step = (rows: Rows, task: TaskContext) => Rows;
 

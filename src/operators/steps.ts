@@ -1,10 +1,11 @@
-import { bitAt, type BitsColumn, type BytesColumn, columnNamed, isValid } from "../columns/column.js";
+import { type BytesColumn, columnNamed, isValid } from "../columns/column.js";
 import { rowsWhere } from "../columns/take.js";
 import { jsonDecoder } from "../formats/json/json-decoder.js";
 import type { FilterNode, ParseJsonNode, ProjectNode, StepNode } from "../plan/plan-node.js";
 import { watermarkStep } from "./event-time.js";
-import { evaluate } from "./expressions/evaluate.js";
-import { dropFailures, keepRows, reject, type Step, withoutFailures } from "./rows.js";
+import { evaluateAll, rowsPassing } from "./evaluate-rows.js";
+import { explodeStep } from "./explode.js";
+import { dropFailures, keepRows, reject, type Step, type UserFunctions, withoutFailures } from "./rows.js";
 import { functionStep, type UserFunction } from "./user-function.js";
 
 function parseJsonStep(node: ParseJsonNode): Step {
@@ -23,45 +24,30 @@ function parseJsonStep(node: ParseJsonNode): Step {
   };
 }
 
-function projectStep(node: ProjectNode): Step {
-  return (rows, task) => {
-    const results = node.expressions.map((expression) => evaluate(expression, rows.table));
-    const failures = results.flatMap((result) => result.failures);
-    const table = { schema: node.schema, length: rows.table.length, columns: results.map((result) => result.column) };
-    reject(rows, failures, "expression", task);
-    return withoutFailures({ ...rows, table }, failures);
+function projectStep(node: ProjectNode, functions: UserFunctions): Step {
+  return (input, task) => {
+    const { rows, columns } = evaluateAll(node.expressions, input, task, functions);
+    return { ...rows, table: { schema: node.schema, length: rows.table.length, columns } };
   };
 }
 
-function filterStep(node: FilterNode): Step {
-  return (rows, task) => {
-    const { column, failures } = evaluate(node.condition, rows.table);
-    const { values } = column as BitsColumn;
-    reject(rows, failures, "expression", task);
-    // A row that failed is null here, so it goes too.
-    return keepRows(
-      rows,
-      rowsWhere(column.length, (row) => isValid(column, row) && bitAt(values, row)),
-    );
-  };
+function filterStep(node: FilterNode, functions: UserFunctions): Step {
+  return (rows, task) => keepRows(rows, rowsPassing([node.condition], rows, task, functions));
 }
 
-function stepFor(node: StepNode, functions: readonly UserFunction[]): Step {
+export function compileStep(node: StepNode, functions: UserFunctions): Step {
   switch (node.kind) {
     case "parseJson":
       return parseJsonStep(node);
     case "project":
-      return projectStep(node);
+      return projectStep(node, functions);
     case "filter":
-      return filterStep(node);
+      return filterStep(node, functions);
+    case "explode":
+      return explodeStep(node, functions);
     case "function":
-      return functionStep(node, functions[node.functionIndex]!);
+      return functionStep(node, functions[node.functionIndex] as UserFunction);
     case "watermark":
       return watermarkStep(node);
   }
-}
-
-export function compileSteps(nodes: readonly StepNode[], functions: readonly UserFunction[] = []): Step {
-  const steps = nodes.map((node) => stepFor(node, functions));
-  return (input, task) => steps.reduce((rows, step) => step(rows, task), input);
 }

@@ -8,12 +8,11 @@ import { keepRows, originsAt, reject, type Step } from "./rows.js";
 
 export type UserFunction = (row: Row) => unknown;
 
-function isIterable(value: unknown): value is Iterable<unknown> {
+export function isIterable(value: unknown): value is Iterable<unknown> {
   return typeof value === "object" && value !== null && Symbol.iterator in value;
 }
 
-function call(userFunction: UserFunction, row: Row): unknown {
-  const result = userFunction(row);
+export function synchronous(result: unknown): unknown {
   if (!(result instanceof Promise)) return result;
   result.catch(() => undefined);
   throw new TypeError("it returned a promise, and must be synchronous");
@@ -24,7 +23,7 @@ function filterStep(userFunction: UserFunction): Step {
     const failures: RowFailure[] = [];
     const kept = rowsWhere(rows.table.length, (row) => {
       try {
-        return Boolean(call(userFunction, rowAt(rows.table, row)));
+        return Boolean(synchronous(userFunction(rowAt(rows.table, row))));
       } catch (error) {
         failures.push({ row, reason: `filter failed: ${messageOf(error)}` });
         return false;
@@ -46,7 +45,7 @@ function mapStep(node: FunctionNode, userFunction: UserFunction): Step {
   }
 
   function resultsOf(row: Row): Cell[][] {
-    const result = call(userFunction, row);
+    const result = synchronous(userFunction(row));
     if (node.role === "map") return [cellsOf(result)];
     if (isIterable(result)) return Array.from(result, cellsOf);
     throw new TypeError("it must return an array of rows");
@@ -74,7 +73,7 @@ function mapStep(node: FunctionNode, userFunction: UserFunction): Step {
   };
 }
 
-/** The one place where rows become objects. A row whose function throws becomes a dead letter. */
+/** A row whose function throws becomes a dead letter. */
 export function functionStep(node: FunctionNode, userFunction: UserFunction): Step {
   return node.role === "filter" ? filterStep(userFunction) : mapStep(node, userFunction);
 }

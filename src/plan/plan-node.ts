@@ -1,11 +1,14 @@
-import type { DataType, Schema } from "../columns/types.js";
+import type { Schema } from "../columns/types.js";
+import type { AggregateCall } from "./aggregate-call.js";
 import type { Expression } from "./expression.js";
 
 /** A query's DAG: plain, immutable JSON that goes into checkpoints and to worker threads. */
-export type PlanNode = SourceNode | StepNode | AggregateNode;
+export type PlanNode = SourceNode | StepNode | UnionNode | StatefulNode;
 
 /** A node that handles each row by itself. */
-export type StepNode = ParseJsonNode | ProjectNode | FilterNode | FunctionNode | WatermarkNode;
+export type StepNode = ParseJsonNode | ProjectNode | FilterNode | ExplodeNode | FunctionNode | WatermarkNode;
+
+export type StatefulNode = AggregateNode | DeduplicateNode | JoinNode | StateFunctionNode | SortNode | LimitNode;
 
 interface Node {
   /** Of the node's output. */
@@ -19,6 +22,8 @@ interface NodeWithInput extends Node {
 export interface SourceNode extends Node {
   readonly kind: "source";
   readonly source: string;
+  /** A batch comes from `job.read`. A table gives versions of a static table, and stands only under a join. */
+  readonly role: "stream" | "batch" | "table";
 }
 
 /** Its output is the decoded fields, then the kept columns. */
@@ -39,6 +44,15 @@ export interface FilterNode extends NodeWithInput {
   readonly condition: Expression;
 }
 
+/** Its output is the kept columns, then a position, then an array's element or a map's key and value. */
+export interface ExplodeNode extends NodeWithInput {
+  readonly kind: "explode";
+  readonly items: Expression;
+  readonly keep: readonly string[];
+  /** A row with no items gives one row of nulls. */
+  readonly isOuter: boolean;
+}
+
 /** A user's function. The closure itself stays on the main thread, in the job's list. */
 export interface FunctionNode extends NodeWithInput {
   readonly kind: "function";
@@ -56,77 +70,77 @@ export interface WatermarkNode extends NodeWithInput {
   readonly maxFutureSkewMs: number;
 }
 
-export type GroupKey =
-  | { readonly kind: "column"; readonly column: string }
-  | { readonly kind: "window"; readonly column: string; readonly sizeMs: number };
-
-export type AggregateFunction = "count" | "sum" | "min" | "max" | "avg";
-
-export interface AggregateCall {
-  readonly function: AggregateFunction;
-  /** Absent for `count()`. */
-  readonly argument?: Expression;
-  readonly type: DataType;
+/** Every input has the node's schema. */
+export interface UnionNode extends Node {
+  readonly kind: "union";
+  readonly inputs: readonly PlanNode[];
 }
 
-/** Its output is the keys (two columns for a window), then one column for each call. */
+export interface WindowKey {
+  readonly kind: "window";
+  readonly column: string;
+  readonly sizeMs: number;
+  readonly slideMs: number;
+  readonly offsetMs: number;
+}
+
+export interface SessionKey {
+  readonly kind: "session";
+  readonly column: string;
+  readonly gapMs: number;
+}
+
+export type GroupKey = { readonly kind: "column"; readonly column: string } | WindowKey | SessionKey;
+
+/** Its output is the keys (two columns for a window or a session), then one column for each call. */
 export interface AggregateNode extends NodeWithInput {
   readonly kind: "aggregate";
-  /** Begins every key of its state. */
-  readonly operatorId: number;
   readonly keys: readonly GroupKey[];
   readonly calls: readonly AggregateCall[];
 }
 
-/** The nodes in the order that a record meets them. */
-export function chainOf(node: PlanNode): PlanNode[] {
-  return node.kind === "source" ? [node] : [...chainOf(node.input), node];
+export interface DeduplicateNode extends NodeWithInput {
+  readonly kind: "deduplicate";
+  readonly columns: readonly string[];
+  /** A key is remembered for the watermark's delay after its first event time. */
+  readonly isWithinWatermark: boolean;
 }
 
-export function findNode<Kind extends PlanNode["kind"]>(
-  last: PlanNode,
-  kind: Kind,
-): Extract<PlanNode, { kind: Kind }> | undefined {
-  return chainOf(last).find((node): node is Extract<PlanNode, { kind: Kind }> => node.kind === kind);
+export const JOIN_TYPES = ["inner", "left", "right", "full", "semi", "anti"] as const;
+
+export type JoinType = (typeof JOIN_TYPES)[number];
+
+/** Its output is the left columns, then the right ones except in a semi or anti join. */
+export interface JoinNode extends Node {
+  readonly kind: "join";
+  readonly type: JoinType;
+  readonly inputs: readonly [left: PlanNode, right: PlanNode];
+  /** The terms of the condition, all of which must be true. */
+  readonly terms: readonly Expression[];
 }
 
-export function sourceOf(last: PlanNode): SourceNode {
-  return findNode(last, "source")!;
+/** A user's function with state and timers for each key. */
+export interface StateFunctionNode extends NodeWithInput {
+  readonly kind: "stateFunction";
+  readonly keys: readonly string[];
+  readonly stateSchema: Schema;
+  readonly onRowsIndex: number;
+  readonly onTimerIndex?: number;
+  readonly ttlMs?: number;
 }
 
-export function windowOf(node: AggregateNode): Extract<GroupKey, { kind: "window" }> | undefined {
-  return node.keys.find((key) => key.kind === "window");
+export interface SortOrder {
+  readonly value: Expression;
+  readonly descending: boolean;
+  readonly nullsFirst: boolean;
 }
 
-/** The names that a column of an earlier node has in this node's output. A function is trusted to keep what it names. */
-function namesAt(node: PlanNode, origin: PlanNode, name: string): string[] {
-  if (node === origin) return [name];
-  if (node.kind === "source" || node.kind === "aggregate") return [];
-  const names = namesAt(node.input, origin, name);
-  if (node.kind === "parseJson") return names.filter((kept) => node.keep.includes(kept));
-  const carriesIt = (index: number) => {
-    if (node.kind !== "project") return names.includes(node.schema[index]!.name);
-    const expression = node.expressions[index]!;
-    return expression.kind === "column" && names.includes(expression.name);
-  };
-  return node.schema.filter((_, index) => carriesIt(index)).map((field) => field.name);
+export interface SortNode extends NodeWithInput {
+  readonly kind: "sort";
+  readonly orders: readonly SortOrder[];
 }
 
-/** Whether the watermark can tell when this aggregate's windows are complete. */
-export function hasWatermarkedWindow(node: AggregateNode): boolean {
-  const window = windowOf(node);
-  const watermark = findNode(node, "watermark");
-  return Boolean(window && watermark && namesAt(node.input, watermark, watermark.column).includes(window.column));
-}
-
-/** The columns that tell one result row of the aggregate from another, by their names in the output if they have any. */
-export function groupColumnsOf(last: PlanNode): string[] | undefined {
-  const node = findNode(last, "aggregate");
-  if (!node) return undefined;
-  const keyNames = node.schema.map((field) => field.name);
-  return node.keys.map((key) => {
-    // Either end of a window names it.
-    const names = keyNames.splice(0, key.kind === "window" ? 2 : 1);
-    return names.flatMap((name) => namesAt(last, node, name))[0] ?? names[0]!;
-  });
+export interface LimitNode extends NodeWithInput {
+  readonly kind: "limit";
+  readonly count: number;
 }

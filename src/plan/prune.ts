@@ -1,12 +1,31 @@
 import type { Schema } from "../columns/types.js";
 import { columnsUsed } from "./expression.js";
+import { eventTimesOf } from "./lineage.js";
 import type { PlanNode } from "./plan-node.js";
+import { expressionsOf } from "./tree.js";
 
 const namesOf = (schema: Schema) => schema.map((field) => field.name);
 
-/** Narrows every node to the columns that are used after it, so that the others are never decoded. */
+/** A node's input with exactly these columns. Pruning alone may leave more, which earlier nodes need. */
+function narrowed(input: PlanNode, schema: Schema): PlanNode {
+  const pruned = pruneColumns(input, namesOf(schema));
+  if (pruned.schema.length === schema.length) return pruned;
+  const expressions = schema.map(({ name, type }) => ({ kind: "column" as const, name, type }));
+  return { kind: "project", input: pruned, schema, expressions };
+}
+
+/**
+ * Narrows every node to the columns that are used after it, so that the others are never decoded or stored.
+ * The result shares no node between two places.
+ */
 export function pruneColumns(node: PlanNode, used: readonly string[] = namesOf(node.schema)): PlanNode {
   const schema = node.schema.filter((field) => used.includes(field.name));
+  const own = expressionsOf(node).flatMap(columnsUsed);
+  const passingOn = <Node extends PlanNode & { input: PlanNode }>(same: Node, more: readonly string[]) => {
+    const input = pruneColumns(same.input, [...used, ...own, ...more]);
+    return { ...same, schema: input.schema, input };
+  };
+
   switch (node.kind) {
     case "source":
       return { ...node, schema };
@@ -18,17 +37,36 @@ export function pruneColumns(node: PlanNode, used: readonly string[] = namesOf(n
       const expressions = node.expressions.filter((_, index) => used.includes(node.schema[index]!.name));
       return { ...node, schema, expressions, input: pruneColumns(node.input, expressions.flatMap(columnsUsed)) };
     }
-    case "filter":
-    case "watermark": {
-      const own = node.kind === "filter" ? columnsUsed(node.condition) : [node.column];
-      const input = pruneColumns(node.input, [...used, ...own]);
-      return { ...node, schema: input.schema, input };
+    case "explode": {
+      const keep = node.keep.filter((name) => used.includes(name));
+      const kept = node.schema.filter(({ name }) => keep.includes(name) || !node.keep.includes(name));
+      return { ...node, schema: kept, keep, input: pruneColumns(node.input, [...keep, ...own]) };
     }
+    case "filter":
+    case "sort":
+    case "limit":
+      return passingOn(node, []);
+    case "watermark":
+      return passingOn(node, [node.column]);
+    case "deduplicate":
+      return passingOn(node, [...node.columns, ...eventTimesOf(node.input).keys()]);
     case "function":
+    case "stateFunction":
       return { ...node, input: pruneColumns(node.input) };
-    case "aggregate": {
-      const argumentColumns = node.calls.flatMap((call) => (call.argument ? columnsUsed(call.argument) : []));
-      return { ...node, input: pruneColumns(node.input, [...node.keys.map((key) => key.column), ...argumentColumns]) };
+    case "union":
+      return { ...node, schema, inputs: node.inputs.map((input) => narrowed(input, schema)) };
+    case "aggregate":
+      return { ...node, input: pruneColumns(node.input, [...node.keys.map((key) => key.column), ...own]) };
+    case "join": {
+      const [left, right] = node.inputs.map((input) => {
+        const needed = [...used, ...own, ...eventTimesOf(input).keys()];
+        return narrowed(
+          input,
+          input.schema.filter((field) => needed.includes(field.name)),
+        );
+      }) as [PlanNode, PlanNode];
+      const hasRight = node.type !== "semi" && node.type !== "anti";
+      return { ...node, schema: [...left.schema, ...(hasRight ? right.schema : [])], inputs: [left, right] };
     }
   }
 }

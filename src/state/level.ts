@@ -5,6 +5,8 @@ import { numberedName } from "../storage/stored-format.js";
 import type { Key } from "./changes.js";
 import { type KeyRange, type OpenKeyValue, StateDamaged } from "./key-value.js";
 
+// Pages grow from the first, since many scans want only a few entries.
+const FIRST_PAGE_ENTRIES = 16;
 const PAGE_ENTRIES = 2000;
 const CHECKSUM_BYTES = 4;
 
@@ -82,8 +84,8 @@ export const openLevel: OpenKeyValue = async (folder) => {
     async *scan(range) {
       const iterator = level.iterator({ ...boundsOf(range), highWaterMarkBytes: 2 ** 20 });
       try {
-        for (;;) {
-          const page = await iterator.nextv(PAGE_ENTRIES).catch(rethrow);
+        for (let size = FIRST_PAGE_ENTRIES; ; size = Math.min(4 * size, PAGE_ENTRIES)) {
+          const page = await iterator.nextv(size).catch(rethrow);
           if (page.length === 0) return;
           yield page.map(([key, sealed]) => [key.toString("latin1"), unseal(key, sealed)] as const);
         }

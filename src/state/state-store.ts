@@ -94,9 +94,10 @@ export class StateStore {
     this.pending.set(key, value);
   }
 
-  /** Pages of the entries in ascending, separate ranges. While it runs, only keys already given may be changed. */
+  /** Pages of the entries in ascending, separate ranges. It may miss changes that are made there while it runs. */
   async *scan(ranges: readonly KeyRange[]): AsyncGenerator<Entry[]> {
-    const changes = [...this.pending].sort(byKey);
+    const [from, before] = [ranges[0]!.from, ranges.at(-1)!.before];
+    const changes = this.pendingIn({ from, before });
     let end = 0;
     for (const range of ranges) {
       while (end < changes.length && changes[end]![0] < range.from) end++;
@@ -110,8 +111,7 @@ export class StateStore {
 
   /** Pages of the entries that were set since the last commit, in key order. */
   async *scanChanged(range: KeyRange): AsyncGenerator<Entry[]> {
-    const changes = [...this.pending].filter(([key]) => key >= range.from && key < range.before).sort(byKey);
-    for await (const page of mergeSorted(this.scanSpilled(range), [changes])) yield page.filter(isEntry);
+    for await (const page of mergeSorted(this.scanSpilled(range), [this.pendingIn(range)])) yield page.filter(isEntry);
   }
 
   get hasChanges(): boolean {
@@ -171,6 +171,12 @@ export class StateStore {
     await this.level.write([[STAMP, null]]).catch(() => undefined);
     await this.level.close();
     await this.options.disk.remove(this.options.folder);
+  }
+
+  private pendingIn({ from, before }: KeyRange): Change[] {
+    const changes: Change[] = [];
+    for (const change of this.pending) if (change[0] >= from && change[0] < before) changes.push(change);
+    return changes.sort(byKey);
   }
 
   private async *scanSpilled(range: KeyRange): AsyncGenerator<Change[]> {

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { count, defineJob, sinks } from "../../src/index.js";
 import { testEngine } from "../support/engine.js";
 import { memorySink, memorySource } from "../support/memory-connectors.js";
-import { Killed } from "../support/mortal-disk.js";
+import { Killed } from "../../src/testing/mortal-runtime.js";
 
 const REQUESTS = [
   [{ id: 1, key: "a" }, { id: 2, key: "b" }, "{bad"],

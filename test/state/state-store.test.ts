@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { encodeCells } from "../../src/columns/cell-codec.js";
 import { mergeSorted } from "../../src/state/changes.js";
 import { openLevel } from "../../src/state/level.js";
-import { operatorIdOf, partsOfKey, stateKey } from "../../src/state/state-key.js";
+import { Keyspace, localKey, operatorIdOf, partsOfKey } from "../../src/state/keyspace.js";
 import { StateStore } from "../../src/state/state-store.js";
 import { nodeDisk } from "../../src/storage/node-disk.js";
 import { scratchFolder } from "../support/scratch.js";
@@ -84,7 +84,9 @@ test("merging sorted pages lets the newer change win", async () => {
 
 test("a key's bytes are fixed: operator id, key group, time, then its own", () => {
   const ownKey = encodeCells([7, Buffer.from("x"), null]);
-  const key = stateKey(operatorIdOf("aggregate-1"), 3_600_000, ownKey);
-  expect(Buffer.from(key, "latin1").toString("hex")).toBe("5604fd8a494310000000dbba00030700000007010000007800");
+  const key = localKey(3_600_000, ownKey);
+  let stored;
+  new Keyspace({ set: (whole) => (stored = whole) }, operatorIdOf("aggregate-1"), 2).set(key, null);
+  expect(Buffer.from(stored, "latin1").toString("hex")).toBe("5604fd8a494310000000dbba00030700000007010000007800");
   expect(partsOfKey(key)).toEqual({ timeMs: 3_600_000, ownKey });
 });

@@ -1,11 +1,11 @@
 import path from "node:path";
 import { expect, onTestFinished, vi } from "vitest";
-import { driverFor } from "../../src/api/job.js";
+import { definitionOf, driverFor } from "../../src/api/job.js";
 import { readDeadLetters } from "../../src/checkpoint/dead-letters.js";
 import { systemClock } from "../../src/common/clock.js";
 import { nodeDisk } from "../../src/storage/node-disk.js";
 import { openStore } from "../../src/storage/open-store.js";
-import { mortalDisk } from "./mortal-disk.js";
+import { mortalRuntime } from "../../src/testing/mortal-runtime.js";
 import { recordingLogger, scratchFolder } from "./scratch.js";
 
 export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 2 });
@@ -22,16 +22,22 @@ export function testEngine(folder = scratchFolder()) {
     clockOffsetMs: 0,
 
     async start(job, { watch, overrides, ...options } = {}) {
-      const life = mortalDisk(watch);
+      const life = mortalRuntime(watch);
       const clock = {
         now: () => Date.now() + engine.clockOffsetMs,
         sleep: (delayMs, signal) => systemClock.sleep(delayMs === 86_400_000 ? delayMs : Math.min(delayMs, 5), signal),
       };
       const defaults = { checkpointLocation: engine.checkpoint, dataDir: engine.data, checkpointInterval: "1 day" };
       const driver = driverFor(
-        job,
+        await definitionOf(job),
         { ...defaults, threads: 0, logger: engine.log, ...options },
-        { ...life, clock, observer: (event) => engine.events.push(event), ...overrides },
+        {
+          disk: life.disk,
+          openKeyValue: life.openKeyValue,
+          clock,
+          observer: (event) => engine.events.push(event),
+          ...overrides,
+        },
       );
       const { ended } = await driver.start();
       ended.catch(() => {});

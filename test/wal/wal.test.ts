@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { nodeDisk } from "../../src/storage/node-disk.js";
 import { readRanges } from "../../src/wal/wal-range.js";
 import { createWal, Wal } from "../../src/wal/wal.js";
-import { mortalDisk } from "../support/mortal-disk.js";
+import { mortalRuntime } from "../../src/testing/mortal-runtime.js";
 import { recordingLogger, scratchFolder } from "../support/scratch.js";
 
 /** A log that holds the given groups of frames, each group written with one sync. */
@@ -51,7 +51,7 @@ test("frames come back in order, across segments and larger than a read", async 
 test("appends that overlap share a sync, and none resolves before it", async () => {
   const { open } = await logOf([]);
   const order = [];
-  const { disk } = mortalDisk(({ operation }) => order.push(operation));
+  const { disk } = mortalRuntime(({ operation }) => order.push(operation));
   const wal = await open({ disk });
   order.length = 0;
   await Promise.all(["a", "b", "c"].map((text) => append(wal, text).then(() => order.push(text))));
@@ -62,7 +62,7 @@ test("appends that overlap share a sync, and none resolves before it", async () 
 test("opening syncs the frames that it adopts", async () => {
   const { open, files } = await logOf([["a"]]);
   const synced = [];
-  const { disk } = mortalDisk(({ operation, path: file }) => operation.startsWith("sync") && synced.push(file));
+  const { disk } = mortalRuntime(({ operation, path: file }) => operation.startsWith("sync") && synced.push(file));
   await (await open({ disk })).close();
   expect(synced).toEqual([path.dirname(files()[0]), files()[0]]);
 });
@@ -70,7 +70,7 @@ test("opening syncs the frames that it adopts", async () => {
 test("a failed sync is never tried again", async () => {
   const { open } = await logOf([]);
   let syncs = 0;
-  const { disk } = mortalDisk(({ operation }) => {
+  const { disk } = mortalRuntime(({ operation }) => {
     if (operation === "sync" && ++syncs === 2) throw new Error("EIO");
   });
   const wal = await open({ disk });

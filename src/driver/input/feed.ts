@@ -97,7 +97,10 @@ export class Feed {
       isFull: () => this.isFull,
       waitForRoom: () => this.waitForRoom(),
       recall: (key) => this.notes.recall(key),
-      reportLag: (lag) => (this.partitions.lag = lag),
+      reportLag: (lag) => {
+        this.partitions.lag = lag;
+        this.notify();
+      },
     });
   }
 
@@ -107,7 +110,7 @@ export class Feed {
     this.notify();
   }
 
-  /** Calls the listener when frames become durable, and when the input ends. */
+  /** Calls the listener when frames become durable, when the lag is reported, and when the input ends. */
   onChange(listener: () => void): void {
     this.listeners.push(listener);
   }

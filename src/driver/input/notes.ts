@@ -2,17 +2,19 @@ import type { SourceCheckpoint } from "../../checkpoint/records.js";
 import { decodeCells, encodeCells } from "../../columns/cell-codec.js";
 import type { Note } from "../../sources/source.js";
 import { StateDamaged } from "../../state/key-value.js";
-import { keysInTime, operatorIdOf, partsOfKey, stateKey } from "../../state/state-key.js";
+import { Keyspace, localKey, operatorIdOf } from "../../state/keyspace.js";
 import type { StateStore } from "../../state/state-store.js";
+import { TimeIndex } from "../../state/time-index.js";
 import { openState } from "../data-folder.js";
 import type { JobContext } from "../job-context.js";
 
 type SavedNotes = Pick<SourceCheckpoint, "notes" | "notesStamp">;
 
-// A note is stored under its key, as its value and its expiry. A second entry, ordered by time, finds it again then.
-const BY_KEY = operatorIdOf("notes");
-const BY_EXPIRY = operatorIdOf("notes-by-expiry");
-const NOTHING = Buffer.alloc(0);
+const NOTES_ID = operatorIdOf("notes");
+
+/** A note is stored under its key, as its value and its expiry. */
+const notesIn = (state: StateStore) => new Keyspace(state, NOTES_ID);
+const expiriesIn = (state: StateStore) => new TimeIndex(new Keyspace(state, NOTES_ID, 1));
 
 // Bounds the memory of the first checkpoint after a long stop. Later ones take the rest.
 const MOST_EXPIRED_AT_ONCE = 200_000;
@@ -25,8 +27,6 @@ export class Notes {
   private readonly recent = new Map<string, Note>();
   private state: StateStore | undefined;
   private isDamaged = false;
-  /** Nothing stored expires at or before this, so scans need not step over what earlier ones deleted. */
-  private expiredThroughMs = -Infinity;
 
   constructor(
     private readonly job: JobContext,
@@ -81,16 +81,14 @@ export class Notes {
   }
 
   private store(state: StateStore, { key, value, expiresAtMs }: Note): void {
-    const ownKey = Buffer.from(key);
-    state.set(stateKey(BY_KEY, 0, ownKey), encodeCells([Buffer.from(value), expiresAtMs ?? null]));
-    if (expiresAtMs === undefined) return;
-    state.set(stateKey(BY_EXPIRY, expiresAtMs, ownKey), NOTHING);
-    this.expiredThroughMs = Math.min(this.expiredThroughMs, expiresAtMs - 1);
+    const local = localKey(0, Buffer.from(key));
+    expiriesIn(state).move(local, this.stored(key)?.expiresAtMs, expiresAtMs);
+    notesIn(state).set(local, encodeCells([Buffer.from(value), expiresAtMs ?? null]));
   }
 
   private stored(key: string): Note | undefined {
     try {
-      const bytes = this.state?.get(stateKey(BY_KEY, 0, Buffer.from(key)));
+      const bytes = this.state && notesIn(this.state).get(localKey(0, Buffer.from(key)));
       if (!bytes) return undefined;
       const [value, expiresAtMs] = decodeCells(bytes) as [Buffer, number | null];
       return { key, value: value.toString(), expiresAtMs: expiresAtMs ?? undefined };
@@ -100,20 +98,11 @@ export class Notes {
   }
 
   private async dropExpired(state: StateStore): Promise<void> {
-    const nowMs = this.job.clock.now();
-    if (nowMs <= this.expiredThroughMs) return;
-    const expired = [];
-    for await (const page of state.scan(keysInTime(BY_EXPIRY, this.expiredThroughMs, nowMs))) {
-      for (const [key] of page) expired.push(key);
-      if (expired.length >= MOST_EXPIRED_AT_ONCE) break;
+    let expired = 0;
+    for await (const keys of expiriesIn(state).takeThrough(this.job.clock.now())) {
+      for (const key of keys) notesIn(state).set(key, null);
+      if ((expired += keys.length) >= MOST_EXPIRED_AT_ONCE) return;
     }
-    for (const key of expired) {
-      const { timeMs, ownKey } = partsOfKey(key);
-      state.set(key, null, NOTHING);
-      // The key may have been noted again since, with a later expiry.
-      if (this.stored(ownKey.toString())?.expiresAtMs === timeMs) state.set(stateKey(BY_KEY, 0, ownKey), null);
-    }
-    if (expired.length < MOST_EXPIRED_AT_ONCE) this.expiredThroughMs = nowMs;
   }
 
   /** The job stops, and its next start rebuilds the notes. */

@@ -1,14 +1,18 @@
 import type { Spool, StoredResult } from "../../checkpoint/batch-log.js";
-import type { BatchPlan, Progress } from "../../checkpoint/records.js";
+import type { BatchPlan, Progress, TaskIndex } from "../../checkpoint/records.js";
 import type { Json } from "../../common/json.js";
+import type { Inlet } from "../../operators/dataflow.js";
 import { noteEventTime } from "../../operators/event-time.js";
-import type { EventTimes, Rows, TaskContext } from "../../operators/rows.js";
+import type { EventTimes, Rejection, Rows, TaskContext, Timing } from "../../operators/rows.js";
+import type { Emission } from "../../operators/stateful.js";
 import type { Stage, Staging } from "../../sinks/sink.js";
+import { keysOfOperator } from "../../state/keyspace.js";
 import type { StateStore } from "../../state/state-store.js";
 import { inOrder } from "../concurrency.js";
-import type { Encoded, ReadResult, TaskInput } from "../workers/tasks.js";
+import type { Encoded, ReadResult } from "../workers/tasks.js";
 import type { DeadLetters } from "./dead-letters.js";
-import type { QueryContext } from "./query-context.js";
+import { timingOf } from "./planner.js";
+import { type QueryContext, type SourceTask, tasksOf } from "./query-context.js";
 import { askSink } from "./sink-outage.js";
 import { encodeRows } from "./staged-rows.js";
 import { partitionsAfter } from "./watermark.js";
@@ -16,9 +20,21 @@ import { partitionsAfter } from "./watermark.js";
 export interface AttemptInputs {
   readonly plan: BatchPlan;
   readonly before: Progress;
+  /** Undefined if the query has no stateful operator. */
   readonly state: StateStore | undefined;
   readonly staging: Staging | undefined;
   readonly deadLetters: DeadLetters;
+  /** Operators whose state is to be deleted. */
+  readonly droppedOperatorIds: readonly number[];
+}
+
+/** One task's records on their way into one inlet. */
+interface Reading {
+  readonly task: SourceTask;
+  readonly index: TaskIndex;
+  readonly inlet: Inlet;
+  /** What the task's other inlets have rejected, so that a source which is read twice has each dead letter once. */
+  readonly rejected: Set<string>;
 }
 
 /** One try at a batch. It stages the output, the state changes and the dead letters, and makes none of them visible. */
@@ -26,7 +42,7 @@ export class Attempt {
   readonly eventTimes: EventTimes = new Map();
   private readonly id: string;
   private readonly spool: Spool;
-  private readonly timing: Pick<TaskContext, "timeMs" | "closedThroughMs">;
+  private readonly timing: Timing;
   private stage: Stage | undefined;
   private outputRows = 0;
 
@@ -34,20 +50,18 @@ export class Attempt {
     private readonly query: QueryContext,
     private readonly inputs: AttemptInputs,
   ) {
-    const { plan, before } = inputs;
     this.id = query.job.newId();
-    this.spool = query.batchLog.spool(plan.batch, this.id);
-    this.timing = { timeMs: plan.timeMs, closedThroughMs: query.aggregate?.closesWindows ? before.watermarkMs : null };
+    this.spool = query.batchLog.spool(inputs.plan.batch, this.id);
+    this.timing = timingOf(inputs.plan, inputs.before);
   }
 
   async run(): Promise<StoredResult> {
-    const { stateful } = this;
+    const { state, plan } = this.inputs;
     try {
+      if (state) await this.purge(state);
       await this.readInput();
-      if (stateful) {
-        await this.finishAggregate();
-        await this.spool.add("state", stateful.state.encodePending());
-      }
+      if (state && !plan.isLoading) await this.finishOperators(state);
+      if (state) await this.spool.add("state", state.encodePending());
       const receipt = this.stage ? await askSink(() => this.stage!.finish()) : null;
       return this.resultWith(receipt);
     } catch (error) {
@@ -57,49 +71,70 @@ export class Attempt {
     }
   }
 
-  private get stateful() {
-    const { aggregate } = this.query;
-    return aggregate && { aggregate, state: this.inputs.state! };
+  private async purge(state: StateStore): Promise<void> {
+    for (const id of this.inputs.droppedOperatorIds) {
+      for await (const page of state.scan([keysOfOperator(id)])) {
+        for (const [key, value] of page) state.set(key, null, value);
+        await this.spillState();
+      }
+    }
   }
 
   private async readInput(): Promise<void> {
-    const { job, feed, pipeline } = this.query;
-    const tasks = feed.tasksOf(this.inputs.plan.inputs[0]!);
-    const encoder = pipeline.endsOnWorker ? this.inputs.staging?.encoder : undefined;
-    const read = (input: TaskInput) =>
-      job.tasks.run({ kind: "read", ...input, ...this.timing, plan: pipeline.workerPlan, encoder });
-    let index = 0;
-    for await (const result of inOrder(tasks, job.tasks.width, read)) await this.take(result, tasks[index]!, index++);
+    const { job, dataflow, spec } = this.query;
+    const readings = this.inputs.plan.inputs.flatMap((input, inputIndex) =>
+      tasksOf(this.query, input).flatMap((task, taskIndex) => {
+        const shared = { task, index: [inputIndex, taskIndex] as const, rejected: new Set<string>() };
+        return dataflow.inlets.filter((inlet) => inlet.source === input.source).map((inlet) => ({ ...shared, inlet }));
+      }),
+    );
+    const read = ({ task, inlet }: Reading) => {
+      const encoder = inlet.isWholeQuery ? this.inputs.staging?.encoder : undefined;
+      const { timing } = this;
+      return job.tasks.run({
+        ...task,
+        kind: "read",
+        timing,
+        outputMode: spec.outputMode,
+        plan: inlet.workerPlan,
+        encoder,
+      });
+    };
+    let next = 0;
+    for await (const result of inOrder(readings, job.tasks.width, read)) await this.take(result, readings[next++]!);
   }
 
-  private async take({ context, output, records }: ReadResult, input: TaskInput, index: number): Promise<void> {
-    const { stateful } = this;
-    const next = "rows" in output ? this.query.pipeline.onMainThread(output.rows, context) : output;
-    if ("folded" in next) {
-      stateful!.aggregate.merge(next.folded, stateful!.state);
-      await this.spillState();
-    } else if ("rows" in next) {
-      await this.write(next.rows, context, index);
-    } else if (next.encoded) {
-      await this.writeEncoded(next.encoded, context);
+  private async take(
+    { context, output, records }: ReadResult,
+    { task, index, inlet, rejected }: Reading,
+  ): Promise<void> {
+    if (!("encoded" in output)) {
+      const emissions = inlet.consume("rows" in output ? output.rows : output.folded, context, this.inputs.state!);
+      for (const rows of emissions) await this.emit(rows, context, index);
+    } else if (output.encoded) {
+      await this.writeEncoded(output.encoded, context);
     }
-    for (const [partition, timeMs] of context.eventTimes) noteEventTime(this.eventTimes, partition, timeMs);
-    await this.keepRejections(context, input, records);
+    for (const [key, timeMs] of context.eventTimes) noteEventTime(this.eventTimes, key, timeMs);
+
+    const rejections = context.rejections.filter((rejection) => !rejected.has(JSON.stringify(rejection)));
+    if (this.query.dataflow.inlets.length > 1) for (const each of rejections) rejected.add(JSON.stringify(each));
+    await this.keep(rejections, task, records);
   }
 
-  private async finishAggregate(): Promise<void> {
-    const { aggregate, state } = this.stateful!;
-    const { plan, before } = this.inputs;
-    const closing = { previousWatermarkMs: before.watermarkMs, watermarkMs: plan.watermarkMs, isFinal: plan.isFinal };
-    const context: TaskContext = { ...this.timing, runs: [], eventTimes: new Map(), rejections: [] };
-    for await (const rows of aggregate.finish(closing, state, context)) {
-      await this.write(this.query.pipeline.afterAggregate(rows, context), context);
-      await this.keepRejections(context);
-      await this.spillState();
+  private async finishOperators(state: StateStore): Promise<void> {
+    const context: TaskContext = { ...this.timing, source: "", runs: [], eventTimes: new Map(), rejections: [] };
+    for await (const rows of this.query.dataflow.finish(context, state)) {
+      await this.emit(rows, context);
+      await this.keep(context.rejections.splice(0));
     }
   }
 
-  private async write(rows: Rows, context: TaskContext, task?: number): Promise<void> {
+  private async emit(rows: Emission, context: TaskContext, task?: TaskIndex): Promise<void> {
+    if (rows) await this.write(rows, context, task);
+    await this.spillState();
+  }
+
+  private async write(rows: Rows, context: TaskContext, task?: TaskIndex): Promise<void> {
     const { staging } = this.inputs;
     if (rows.table.length === 0) return;
     if (staging) {
@@ -124,15 +159,15 @@ export class Attempt {
     });
   }
 
-  private async keepRejections(context: TaskContext, input?: TaskInput, records?: ReadResult["records"]) {
-    if (context.rejections.length === 0) return;
+  private async keep(rejections: readonly Rejection[], task?: SourceTask, records?: ReadResult["records"]) {
+    if (rejections.length === 0) return;
     const { deadLetters, plan } = this.inputs;
-    const rejections = context.rejections.splice(0).sort((left, right) => (left.origin ?? 0) - (right.origin ?? 0));
-    await this.spool.add("dead-letters", await deadLetters.encode(plan, rejections, input, records));
+    const sorted = rejections.toSorted((left, right) => (left.origin ?? 0) - (right.origin ?? 0));
+    await this.spool.add("dead-letters", await deadLetters.encode(plan, sorted, task, records));
   }
 
-  private spillState(): Promise<void> {
-    return this.inputs.state!.spillIfLarge((changes) => this.spool.add("state", changes));
+  private async spillState(): Promise<void> {
+    await this.inputs.state?.spillIfLarge((changes) => this.spool.add("state", changes));
   }
 
   private resultWith(receipt: Json): StoredResult {
@@ -140,11 +175,14 @@ export class Attempt {
     const { id: attempt, outputRows } = this;
     const hasNewState = state?.hasChanges ?? false;
     // In complete mode even no rows are news: they replace what the sink holds.
-    const isForSink = outputRows > 0 || (hasNewState && this.query.spec.outputMode === "complete");
+    const isForSink = outputRows > 0 || (hasNewState && !plan.isLoading && this.query.spec.outputMode === "complete");
     const progress: Progress = {
       ...before,
       batch: plan.batch,
-      sequences: Object.fromEntries(plan.inputs.map((input) => [input.source, input.lastSequence])),
+      sequences: {
+        ...before.sequences,
+        ...Object.fromEntries(plan.inputs.map((input) => [input.source, input.lastSequence])),
+      },
       watermarkMs: plan.watermarkMs,
       partitions: partitionsAfter(before, plan, this.eventTimes),
       ...(hasNewState && { stateStamp: attempt, stateSize: state!.size }),

@@ -4,9 +4,8 @@ import type { BatchPlan } from "../../checkpoint/records.js";
 import { asBuffer } from "../../common/bytes.js";
 import { OncewardError } from "../../common/errors.js";
 import type { Rejection } from "../../operators/rows.js";
-import { sourceOf } from "../../plan/plan-node.js";
-import { originsOf, type RecordCopy, type TaskInput } from "../workers/tasks.js";
-import type { QueryContext } from "./query-context.js";
+import { originsOf, type RecordCopy } from "../workers/tasks.js";
+import type { QueryContext, SourceTask } from "./query-context.js";
 
 const LOG_INTERVAL_MS = 10_000;
 
@@ -30,19 +29,19 @@ export class DeadLetters {
   async encode(
     plan: BatchPlan,
     rejections: readonly Rejection[],
-    input: TaskInput | undefined,
+    input: SourceTask | undefined,
     known: ReadonlyMap<number, RecordCopy> = new Map(),
   ): Promise<Buffer> {
-    const { job, name, spec, feed } = this.query;
+    const { job, name, spec } = this.query;
     const origins = originsOf(rejections).filter((origin) => !known.has(origin));
-    const columns = sourceOf(spec.plan).schema;
+
     const described =
-      input && origins.length > 0 ? await job.tasks.run({ kind: "describe", ...input, columns, origins }) : known;
+      input && origins.length > 0 ? await job.tasks.run({ kind: "describe", ...input, origins }) : known;
 
     const letters = rejections.map(({ cause, reason, origin = -1, row }): DeadLetter => {
       const record = known.get(origin) ?? described.get(origin);
       const batch = { shard: job.settings.shard, batch: plan.batch, time: new Date(plan.timeMs).toISOString() };
-      return { query: name, ...batch, cause, reason, source: feed.spec.name, ...(record && fieldsOf(record)), row };
+      return { query: name, ...batch, cause, reason, source: input?.source, ...(record && fieldsOf(record)), row };
     });
     if (letters[0] && spec.onError === "fail") {
       throw new OncewardError(

@@ -2,11 +2,11 @@ import type { StoredResult } from "../../checkpoint/batch-log.js";
 import type { BatchPlan, BatchResult, Progress } from "../../checkpoint/records.js";
 import { OncewardError } from "../../common/errors.js";
 import { rejectionsOf } from "../../operators/rows.js";
-import { groupColumnsOf } from "../../plan/plan-node.js";
+import { groupColumnsOf } from "../../plan/lineage.js";
 import type { Marker, Refusal, SinkWriter, Staging, WriterIdentity } from "../../sinks/sink.js";
-import { commitAttempt, decideOutput } from "../recovery/decide-output.js";
+import { commitAttempt, decideOutput, ownMarker } from "../recovery/decide-output.js";
 import type { DeadLetters } from "./dead-letters.js";
-import type { QueryContext } from "./query-context.js";
+import { type QueryContext, tasksOf } from "./query-context.js";
 import { askSink } from "./sink-outage.js";
 import { decodeRows } from "./staged-rows.js";
 
@@ -14,6 +14,8 @@ import { decodeRows } from "./staged-rows.js";
 export class Output {
   /** It can be ahead of the progress's, once the user has accepted that batches are written again. */
   generation = 1;
+  /** The save mode is "ignore", and the output holds rows. */
+  isIgnored = false;
   private writer: SinkWriter | undefined;
   /** As claimed. It says whether the batch that was in doubt had been committed. */
   private marker: Marker | undefined;
@@ -43,10 +45,13 @@ export class Output {
     const output = await askSink(() => markers.read());
     // A later epoch in the marker means an old checkpoint only if no later owner has taken over this one.
     await owner.check();
+    if (spec.saveMode && !ownMarker(output, writer) && finished.batch === 0) await this.applySaveMode();
+    if (this.isIgnored) return;
     const { claim, replaces, accepted } = decideOutput({
       destination: sink.destination,
       writer,
-      queryIds: this.query.jobQueryIds,
+      // A save mode has already said what other writers' rows mean.
+      queryIds: spec.saveMode ? output.markers.map((marker) => marker.queryId) : this.query.jobQueryIds,
       output,
       finished,
       pending,
@@ -95,6 +100,12 @@ export class Output {
     return refusedRows;
   }
 
+  /** Overwriting waits for the first batch, so that a source that cannot be read leaves the output as it was. */
+  async beforeBatch(plan: BatchPlan): Promise<void> {
+    const { contents } = this.writer!;
+    if (contents && plan.batch === 1 && this.query.spec.saveMode === "overwrite") await askSink(() => contents.clear());
+  }
+
   /** Ends a recovery. */
   async sweep(): Promise<void> {
     const { staging } = this;
@@ -107,6 +118,19 @@ export class Output {
     this.writer = undefined;
     // Nothing rests on a clean close, and a sink that is down often cannot give one.
     await writer?.close().catch(() => undefined);
+  }
+
+  private async applySaveMode(): Promise<void> {
+    const { spec, log } = this.query;
+    const { contents } = this.writer!;
+    if (spec.saveMode === "append" || spec.saveMode === "overwrite") return;
+    if (!contents || !(await askSink(() => contents.exist()))) return;
+    const facts = `There are rows in ${spec.sink.destination} already`;
+    if (spec.saveMode === "errorIfExists") {
+      throw new OncewardError("OUTPUT_USED", `${facts}.`, 'Write with { mode: "append" }, "overwrite" or "ignore".');
+    }
+    log.info(`${facts}, so nothing is written.`);
+    this.isIgnored = true;
   }
 
   /** A sink can find more missing than its marker shows, such as a staged file. That too can be accepted at start. */
@@ -134,7 +158,7 @@ export class Output {
   }
 
   private async *lettersFor(plan: BatchPlan, stored: StoredResult, refusals: readonly Refusal[]) {
-    const tasks = this.query.feed.tasksOf(plan.inputs[0]!);
+    const tasks = plan.inputs.map((input) => tasksOf(this.query, input));
     let start = 0;
     for await (const { part, bytes } of this.query.batchLog.readParts(stored, "rows")) {
       const rows = decodeRows(bytes);
@@ -143,7 +167,11 @@ export class Output {
         .map(({ row, reason }) => ({ row: row - start, reason }));
       start += rows.table.length;
       if (failures.length === 0) continue;
-      yield await this.deadLetters.encode(plan, rejectionsOf(rows, failures, "sink"), tasks[part.task ?? -1]);
+      yield await this.deadLetters.encode(
+        plan,
+        rejectionsOf(rows, failures, "sink"),
+        part.task && tasks[part.task[0]]?.[part.task[1]],
+      );
     }
   }
 }

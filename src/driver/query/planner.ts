@@ -1,89 +1,127 @@
 import type { BatchPlan, Progress } from "../../checkpoint/records.js";
-import type { EventTimes } from "../../operators/rows.js";
-import { findNode } from "../../plan/plan-node.js";
+import type { EventTimes, Timing } from "../../operators/rows.js";
+import type { StateStore } from "../../state/state-store.js";
 import { Alarm } from "../concurrency.js";
-import type { QueryContext } from "./query-context.js";
-import { type PlannedWatermark, WatermarkPlanner } from "./watermark.js";
+import type { Feed } from "../input/feed.js";
+import { type QueryContext, readSequence } from "./query-context.js";
+import { WatermarkPlanner } from "./watermark.js";
 
-// Partitions fall idle with no event to say so.
-const IDLENESS_POLL_MS = 1000;
+// Partitions fall idle, and timers fall due, with no event to say so.
+const POLL_MS = 1000;
+
+export function timingOf(plan: BatchPlan, before: Progress): Timing {
+  const { timeMs, watermarkMs, isFinal } = plan;
+  return { timeMs, previousWatermarkMs: before.watermarkMs, watermarkMs, isFinal };
+}
+
+const standingStill = ({ watermarkMs }: Progress) => ({
+  watermarkMs,
+  activePartitions: [],
+  idlePartitions: [],
+  isLoading: true,
+  isFinal: false,
+});
 
 /** Decides when a query's next batch is due, and what it holds. */
 export class Planner {
   private readonly alarm: Alarm;
-  private readonly watermarks: WatermarkPlanner | undefined;
+  private readonly watermarks: WatermarkPlanner;
   /** The last interval, counted from 1970, in which the trigger fired. */
   private lastTick: number | undefined;
-  /** The head of the WAL when the trigger last fired. Batches follow each other at once until they reach it. */
-  private dueSequence = 0;
+  /** The head of each WAL when the trigger last fired. Batches follow each other at once until they reach it. */
+  private readonly dueSequences = new Map<Feed, number>();
+  /** Time stands still once the input has ended, or timers that set timers would never let the query end. */
+  private endedAtMs: number | undefined;
 
   constructor(private readonly query: QueryContext) {
-    const { job, feed, spec } = query;
-    const node = findNode(spec.plan, "watermark");
-    this.watermarks = node && new WatermarkPlanner(node, feed);
-    this.alarm = new Alarm(job.clock);
-    feed.onChange(this.alarm.wake);
-    job.signal.addEventListener("abort", this.alarm.wake);
+    this.watermarks = new WatermarkPlanner(query);
+    this.alarm = new Alarm(query.job.clock);
+    for (const feed of query.feeds) feed.onChange(this.alarm.wake);
+    query.job.signal.addEventListener("abort", this.alarm.wake);
   }
 
-  /** The last frame that a query has no more need of. A new WAL may start beyond its progress. */
-  readSequence(progress: Progress): number {
-    const { saved } = this.query.feed;
-    return Math.max(progress.sequences[saved.name]!, saved.sequence);
+  get isIdle(): boolean {
+    const isReading = (feed: Feed) => feed.partitions.lag?.[""] !== 0;
+    return this.alarm.isAsleep && !this.query.tableFeeds.some(isReading);
   }
 
   /** Waits for the next batch. Undefined means that there is none: the input has ended, or the job is stopping. */
-  async next(progress: Progress): Promise<BatchPlan | undefined> {
-    const { job, feed } = this.query;
+  async next(progress: Progress, state: StateStore | undefined): Promise<BatchPlan | undefined> {
+    const { job, feeds } = this.query;
     while (!job.signal.aborted && !progress.isFinished) {
-      const plan = this.isDue(progress) ? this.plan(progress) : undefined;
-      if (plan || feed.hasEnded) return plan;
-      await this.alarm.sleep(this.sleepMs());
+      const hasEnded = feeds.every((feed) => feed.hasEnded);
+      if (hasEnded) this.endedAtMs ??= job.clock.now();
+      const plan = hasEnded || this.isDue(progress) ? this.plan(progress, state) : undefined;
+      if (plan || hasEnded) return plan;
+      await this.alarm.sleep(this.sleepMs(state));
     }
     return undefined;
   }
 
+  /** A plan that has no result, and was made for other code, takes no input. The next is made for this code alone. */
+  adopt(plan: BatchPlan, progress: Progress): BatchPlan {
+    return plan.dag === this.query.dag ? plan : { ...plan, inputs: [], ...standingStill(progress) };
+  }
+
   noteBatch(plan: BatchPlan, eventTimes: EventTimes): void {
-    this.watermarks?.noteBatch(plan.inputs[0]!, eventTimes);
+    this.watermarks.noteBatch(plan.inputs, eventTimes);
+  }
+
+  /** A static table first reports its lag when this start's first version of it is whole in the WAL. */
+  private get areTablesLogged(): boolean {
+    return this.query.tableFeeds.every((feed) => feed.partitions.lag !== undefined);
   }
 
   private isDue(progress: Progress): boolean {
-    const { job, feed, spec } = this.query;
-    const sequence = this.readSequence(progress);
-    if (spec.trigger.kind === "continuous" || feed.hasEnded) return true;
-    if (spec.trigger.kind === "interval") {
+    const { job, feeds, spec } = this.query;
+    if (spec.trigger.kind === "continuous") return true;
+    if (spec.trigger.kind === "interval" && this.areTablesLogged) {
       const tick = Math.floor(job.clock.now() / spec.trigger.intervalMs);
       if (tick !== this.lastTick) {
-        [this.lastTick, this.dueSequence] = [tick, feed.headSequence];
+        this.lastTick = tick;
+        for (const feed of feeds) this.dueSequences.set(feed, feed.headSequence);
         return true;
       }
     }
-    // Waiting on would gain nothing for a full batch, and would hold up the source if the WAL is filling.
-    const { weightBytes } = feed.backlogAfter(sequence);
-    const isPressed = weightBytes >= job.settings.maxWalBytes / 4 && feed.fullness >= 0.5;
-    const isBlocking = feed.isFull && weightBytes > 0;
-    return sequence < this.dueSequence || weightBytes >= spec.maxBatchBytes || isPressed || isBlocking;
+    return feeds.some((feed) => {
+      const sequence = readSequence(feed, progress);
+      // Waiting on would gain nothing for a full batch, and would hold up the source if the WAL is filling.
+      const { weightBytes } = feed.backlogAfter(sequence);
+      const isPressed = weightBytes >= job.settings.maxWalBytes / 4 && feed.fullness >= 0.5;
+      const isBlocking = feed.isFull && weightBytes > 0;
+      return (
+        sequence < (this.dueSequences.get(feed) ?? 0) || weightBytes >= spec.maxBatchBytes || isPressed || isBlocking
+      );
+    });
   }
 
-  private sleepMs(): number {
-    const { job, spec, aggregate } = this.query;
+  private sleepMs(state: StateStore | undefined): number {
+    const { job, spec } = this.query;
     const { trigger } = spec;
     if (trigger.kind === "interval") return trigger.intervalMs - (job.clock.now() % trigger.intervalMs);
-    return aggregate?.closesWindows ? IDLENESS_POLL_MS : Infinity;
+    return state ? POLL_MS : Infinity;
   }
 
-  private plan(progress: Progress): BatchPlan | undefined {
-    const { job, feed, spec, aggregate, dag } = this.query;
-    const sequence = this.readSequence(progress);
-    const input = feed.planAfter(sequence, spec.maxBatchBytes);
-    // A clock that was set back must not make good rows look as if they came from the future.
-    const timeMs = Math.max(job.clock.now(), input.lastSequence > sequence ? feed.receivedAtMs(input.lastSequence) : 0);
-    const unchanged: PlannedWatermark = { watermarkMs: progress.watermarkMs, activePartitions: [], idlePartitions: [] };
-    const watermark = this.watermarks?.plan(progress, sequence, input.lastSequence, timeMs) ?? unchanged;
-    const isFinal = spec.isBatch && feed.hasEnded && input.lastSequence === feed.headSequence;
+  private plan(progress: Progress, state: StateStore | undefined): BatchPlan | undefined {
+    const { job, feeds, tableFeeds, spec, dataflow, dag } = this.query;
+    const inputOf = (feed: Feed) => feed.planAfter(readSequence(feed, progress), spec.maxBatchBytes);
+    const inputs = tableFeeds.map(inputOf);
+    const takesAll = () => inputs.every((input, index) => input.lastSequence === feeds[index]!.headSequence);
+    const isLoading = !this.areTablesLogged || !takesAll();
+    if (!isLoading) inputs.push(...feeds.slice(tableFeeds.length).map(inputOf));
 
-    const closesWindows = aggregate?.closesBetween(progress.watermarkMs, watermark.watermarkMs);
-    if (input.lastSequence === sequence && !closesWindows && !isFinal) return undefined;
-    return { batch: progress.batch + 1, epoch: job.owner.epoch, dag, timeMs, inputs: [input], ...watermark, isFinal };
+    const receivedAtMs = inputs.flatMap(({ lastSequence }, index) =>
+      lastSequence > readSequence(feeds[index]!, progress) ? feeds[index]!.receivedAtMs(lastSequence) : [],
+    );
+    // A clock that was set back must not make good rows look as if they came from the future.
+    const timeMs = Math.max(this.endedAtMs ?? job.clock.now(), ...receivedAtMs);
+    const isFinal = spec.isBatch && this.endedAtMs !== undefined && takesAll();
+    const times = isLoading
+      ? standingStill(progress)
+      : { ...this.watermarks.plan(progress, inputs, timeMs), isLoading, isFinal };
+    const plan = { batch: progress.batch + 1, epoch: job.owner.epoch, dag, timeMs, inputs, ...times };
+
+    if (receivedAtMs.length > 0 || plan.isFinal) return plan;
+    return !isLoading && state && dataflow.isDue(timingOf(plan, progress), state) ? plan : undefined;
   }
 }

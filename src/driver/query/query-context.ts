@@ -1,13 +1,15 @@
 import { createHash } from "node:crypto";
 import { BatchLog } from "../../checkpoint/batch-log.js";
+import type { PlannedInput, Progress, QueryCheckpoint } from "../../checkpoint/records.js";
+import type { Schema } from "../../columns/types.js";
 import { type Logger, withFields } from "../../common/log.js";
-import { KeyedAggregate } from "../../operators/aggregate/keyed-aggregate.js";
-import type { UserFunction } from "../../operators/user-function.js";
-import { findNode } from "../../plan/plan-node.js";
+import { Dataflow } from "../../operators/dataflow.js";
+import type { UserFunctions } from "../../operators/rows.js";
+import { isTable, nodesOfKind, sourceNamesOf } from "../../plan/tree.js";
 import type { Feed } from "../input/feed.js";
 import type { JobContext } from "../job-context.js";
 import type { QuerySpec } from "../job-spec.js";
-import { type Pipeline, splitPipeline } from "./pipeline.js";
+import type { TaskInput } from "../workers/tasks.js";
 
 /** What stays the same while a query runs. */
 export interface QueryContext {
@@ -18,33 +20,56 @@ export interface QueryContext {
   readonly jobQueryIds: readonly string[];
   /** A fingerprint of the DAG. */
   readonly dag: string;
-  readonly feed: Feed;
+  /** Those of static tables first, since a batch reads them first. */
+  readonly feeds: readonly Feed[];
+  readonly tableFeeds: readonly Feed[];
   readonly batchLog: BatchLog;
   readonly log: Logger;
-  readonly pipeline: Pipeline;
-  readonly aggregate: KeyedAggregate | undefined;
+  readonly dataflow: Dataflow;
 }
 
 export function queryContext(
   job: JobContext,
   spec: QuerySpec,
-  { id, jobQueryIds }: Pick<QueryContext, "id" | "jobQueryIds">,
-  feed: Feed,
-  functions: readonly UserFunction[],
+  saved: QueryCheckpoint,
+  ofJob: { feeds: readonly Feed[]; jobQueryIds: readonly string[]; functions: UserFunctions },
 ): QueryContext {
   const { name, plan, outputMode } = spec;
-  const aggregateNode = findNode(plan, "aggregate");
+  const feedOf = (source: string) => ofJob.feeds.find((feed) => feed.spec.name === source)!;
+  const tableFeeds = nodesOfKind(plan, "source")
+    .filter(isTable)
+    .map((node) => feedOf(node.source));
   return {
     job,
     spec,
     name,
-    id,
-    jobQueryIds,
+    id: saved.id,
+    jobQueryIds: ofJob.jobQueryIds,
     dag: createHash("sha256").update(JSON.stringify(plan)).digest("hex").slice(0, 16),
-    feed,
-    batchLog: new BatchLog(job.owner, { name, id }),
+    feeds: [...new Set([...tableFeeds, ...sourceNamesOf(plan).map(feedOf)])],
+    tableFeeds,
+    batchLog: new BatchLog(job.owner, saved),
     log: withFields(job.log, { query: name }),
-    pipeline: splitPipeline(plan, functions),
-    aggregate: aggregateNode && new KeyedAggregate(aggregateNode, outputMode),
+    dataflow: new Dataflow(plan, saved.operators, outputMode, ofJob.functions),
   };
+}
+
+/** The last frame that a query has no more need of. Where it is new to a source, or the WAL is, the checkpoint says. */
+export function readSequence(feed: Feed, progress: Progress): number {
+  if (progress.isFinished) return feed.headSequence;
+  return Math.max(progress.sequences[feed.spec.name] ?? 0, feed.saved.sequence);
+}
+
+export interface SourceTask extends TaskInput {
+  readonly source: string;
+  /** Those that the query reads. */
+  readonly columns: Schema;
+}
+
+/** Empty for a source that the query's code no longer has. */
+export function tasksOf({ feeds, spec }: QueryContext, input: PlannedInput): SourceTask[] {
+  const { source } = input;
+  const columns = nodesOfKind(spec.plan, "source").find((node) => node.source === source)?.schema ?? [];
+  const tasks = feeds.find((feed) => feed.spec.name === source)?.tasksOf(input) ?? [];
+  return tasks.map((task) => ({ ...task, source, columns }));
 }

@@ -10,7 +10,7 @@ import { Attempt } from "./attempt.js";
 import { DeadLetters } from "./dead-letters.js";
 import { Output } from "./output.js";
 import { Planner } from "./planner.js";
-import type { QueryContext } from "./query-context.js";
+import { type QueryContext, readSequence } from "./query-context.js";
 import { SinkOutage } from "./sink-outage.js";
 
 // A rebuild comes from checksummed files, so damage that survives it is the disk's.
@@ -29,6 +29,7 @@ export class QueryRunner {
   private recovered: { toRun: BatchPlan | undefined } | undefined;
   private failures = 0;
   private rebuilds = 0;
+  private hasPurged = false;
 
   constructor(
     readonly query: QueryContext,
@@ -44,6 +45,7 @@ export class QueryRunner {
 
   /** A first recovery before any input is taken, so that a mistake fails the start. An outage does not. */
   async start(): Promise<void> {
+    for (const warning of this.query.spec.warnings) this.query.log.warn(warning);
     await this.recover().catch((error) => this.absorb(error));
   }
 
@@ -62,8 +64,8 @@ export class QueryRunner {
 
   private async runBatches(): Promise<void> {
     const { toRun } = this.recovered!;
-    if (toRun) await this.runBatch(toRun);
-    for (let plan; (plan = await this.planner.next(this.progress));) {
+    if (toRun) await this.runBatch(this.planner.adopt(toRun, this.progress));
+    for (let plan; (plan = await this.planner.next(this.progress, this.state));) {
       await this.query.batchLog.writePlan(plan);
       this.plannedBatch = plan.batch;
       await this.runBatch(plan);
@@ -74,9 +76,19 @@ export class QueryRunner {
     const startMs = performance.now();
     const { state, deadLetters, output } = this;
     const before = { ...this.progress, generation: Math.max(this.progress.generation, output.generation) };
-    const attempt = new Attempt(this.query, { plan, before, state, deadLetters, staging: output.staging });
+    await output.beforeBatch(plan);
+    const droppedOperatorIds = this.hasPurged ? [] : this.saved.droppedOperatorIds;
+    const attempt = new Attempt(this.query, {
+      plan,
+      before,
+      state,
+      deadLetters,
+      staging: output.staging,
+      droppedOperatorIds,
+    });
     const stored = await attempt.run();
     await this.query.batchLog.writeResult(stored);
+    this.hasPurged = true;
     this.planner.noteBatch(plan, attempt.eventTimes);
 
     const { progress } = stored.result;
@@ -92,10 +104,12 @@ export class QueryRunner {
   }
 
   private finish(plan: BatchPlan, { result }: StoredResult, refusedRows: number, startMs: number): void {
-    const { job, name, feed, log } = this.query;
+    const { job, name, feeds, log } = this.query;
     this.progress = result.progress;
     this.noteHealthy();
-    const inputRecords = Object.values(plan.inputs[0]!.recordsByPartition).reduce((sum, count) => sum + count, 0);
+    const inputRecords = plan.inputs
+      .flatMap((input) => Object.values(input.recordsByPartition))
+      .reduce((sum, count) => sum + count, 0);
     const summary = {
       inputRecords,
       outputRows: result.outputRows - refusedRows,
@@ -103,7 +117,7 @@ export class QueryRunner {
     };
     job.observer({ kind: "batch", query: name, ...summary });
     log.debug(`Batch ${plan.batch}: ${inputRecords} records in, ${summary.outputRows} rows out.`, summary);
-    if (feed.fullness >= 0.5) job.requestCheckpoint();
+    if (feeds.some((feed) => feed.fullness >= 0.5)) job.requestCheckpoint();
   }
 
   /** The one recovery path: for a start, a restart after any kind of crash, and a sink that comes back. */
@@ -115,6 +129,7 @@ export class QueryRunner {
     const pending = toPublish && toPublish.plan.batch > this.progress.batch ? toPublish : undefined;
 
     await this.output.open(this.progress, pending?.result);
+    if (this.output.isIgnored) this.progress = { ...this.progress, isFinished: true };
     if (pending) {
       const stored = await batchLog.readResult(pending.plan.batch);
       this.finish(pending.plan, stored, await this.publish(pending.plan, stored), startMs);
@@ -126,12 +141,15 @@ export class QueryRunner {
   }
 
   private async recoverFromLog(): Promise<BatchRecovery> {
-    const { batchLog, aggregate } = this.query;
+    const { batchLog } = this.query;
+    const { operators, droppedOperatorIds } = this.saved;
     const checkpointed = this.saved.progress;
     const { plans, results } = await batchLog.readAfter(checkpointed.batch);
     const { plannedBatch } = this;
     const recovery = decideBatches({ location: batchLog.location, checkpointed, plannedBatch, plans, results });
-    if (aggregate) await this.restoreState([checkpointed, ...results.map((result) => result.progress)]);
+    if (operators.length + droppedOperatorIds.length > 0) {
+      await this.restoreState([checkpointed, ...results.map((result) => result.progress)]);
+    }
     return recovery;
   }
 
@@ -174,11 +192,6 @@ export class QueryRunner {
     [this.failures, this.rebuilds] = [0, 0];
   }
 
-  /** The last frame of its source that this query would not need again after `progress`. */
-  coveredSequence(progress: Progress): number {
-    return progress.isFinished ? this.query.feed.headSequence : this.planner.readSequence(progress);
-  }
-
   /** This query's part of a checkpoint. */
   async prepareCheckpoint(): Promise<QueryCheckpoint> {
     const { saved, progress, plannedBatch } = this;
@@ -189,8 +202,17 @@ export class QueryRunner {
 
   status(): QueryStatus {
     const { batch, watermarkMs, stateSize } = this.progress;
-    const backlogRecords = this.query.feed.backlogAfter(this.coveredSequence(this.progress)).records;
-    return { name: this.query.name, batch, backlogRecords, watermarkMs, stateSize, isSinkUp: this.failures === 0 };
+    const backlogs = this.query.feeds.map((feed) => feed.backlogAfter(readSequence(feed, this.progress)).records);
+    const backlogRecords = backlogs.reduce((sum, records) => sum + records, 0);
+    return {
+      name: this.query.name,
+      batch,
+      backlogRecords,
+      watermarkMs,
+      stateSize,
+      isSinkUp: this.failures === 0,
+      isIdle: this.progress.isFinished || this.planner.isIdle,
+    };
   }
 
   async close(): Promise<void> {

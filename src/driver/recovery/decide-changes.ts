@@ -1,20 +1,15 @@
 import type { QueryCheckpoint } from "../../checkpoint/records.js";
+import { typeName } from "../../columns/types.js";
 import { OncewardError } from "../../common/errors.js";
-import { sourceOf } from "../../plan/plan-node.js";
-import { stateLayout } from "../../plan/state-layout.js";
+import { expressionText } from "../../plan/expression.js";
+import type { PlanNode } from "../../plan/plan-node.js";
+import { nodesOf, nodesOfKind } from "../../plan/tree.js";
 import type { Acceptance, QuerySpec } from "../job-spec.js";
 
-type Comparable = Pick<QueryCheckpoint, "dag" | "outputMode" | "isBatch">;
+const streamsOf = (plan: PlanNode) =>
+  nodesOfKind(plan, "source").flatMap(({ source, role }) => (role === "table" ? [] : source));
 
-function traitsOf({ dag, outputMode, isBatch }: Comparable): string[] {
-  return [
-    `a query of source "${sourceOf(dag).source}"`,
-    isBatch ? "a batch query" : "a streaming query",
-    `a query with ${stateLayout(dag, outputMode)}`,
-  ];
-}
-
-/** Refuses a change of code that the stored progress and state of a query that has run would not fit. */
+/** Refuses a change of code that the progress of a query that has run would not fit. */
 export function checkQueryChange(saved: QueryCheckpoint, spec: QuerySpec | undefined, accept: readonly Acceptance[]) {
   if (!spec) {
     if (accept.includes("removed-query")) return;
@@ -24,13 +19,46 @@ export function checkQueryChange(saved: QueryCheckpoint, spec: QuerySpec | undef
       "Put it back, or start with --accept removed-query to drop its progress and state.",
     );
   }
-  const before = traitsOf(saved);
-  const now = traitsOf({ ...spec, dag: spec.plan });
-  const changed = before.findIndex((trait, index) => trait !== now[index]);
-  if (changed === -1) return;
-  throw new OncewardError(
-    "JOB_CHANGED",
-    `Query "${saved.name}" cannot continue from the checkpoint: it was ${before[changed]}, and is now ${now[changed]}.`,
-    "Undo the change, or give the query a new name and a new output, and start with --accept removed-query.",
-  );
+  const refuse = (facts: string) =>
+    new OncewardError(
+      "JOB_CHANGED",
+      `Query "${saved.name}" cannot continue from the checkpoint: ${facts}.`,
+      "Undo the change, or give the query a new name and a new output, and start with --accept removed-query.",
+    );
+  if (saved.isBatch !== spec.isBatch) throw refuse(`it was a ${saved.isBatch ? "batch" : "streaming"} query`);
+  const dropped = streamsOf(saved.dag).find((source) => !streamsOf(spec.plan).includes(source));
+  if (dropped !== undefined) throw refuse(`it no longer reads source "${dropped}"`);
+}
+
+function featuresOf(node: PlanNode): string[] {
+  switch (node.kind) {
+    case "filter":
+      return [`the filter ${expressionText(node.condition)}`];
+    case "project":
+      return node.expressions.flatMap((expression, index) =>
+        expression.kind === "column" ? [] : `${node.schema[index]!.name} = ${expressionText(expression)}`,
+      );
+    case "join":
+      return node.terms.map((term) => `the join term ${expressionText(term)}`);
+    case "watermark":
+      return [`the watermark of ${node.delayMs} ms on ${node.column}`];
+    case "function":
+      return [`a ${node.role} function`];
+    case "limit":
+      return [`the limit ${node.count}`];
+    default:
+      return [];
+  }
+}
+
+/** What differs between two plans, in words. The code inside users' functions cannot be seen. */
+export function describeChanges(before: PlanNode, after: PlanNode): string[] {
+  const [old, current] = [before, after].map((plan) => [
+    ...nodesOf(plan).flatMap(featuresOf),
+    ...plan.schema.map(({ name, type }) => `the column ${name} ${typeName(type)}`),
+  ]) as [string[], string[]];
+  return [
+    ...old.filter((feature) => !current.includes(feature)).map((feature) => `removed ${feature}`),
+    ...current.filter((feature) => !old.includes(feature)).map((feature) => `added ${feature}`),
+  ];
 }

@@ -1,13 +1,14 @@
 import { BatchLog } from "../../checkpoint/batch-log.js";
 import type { Checkpoint, Progress, QueryCheckpoint, SourceCheckpoint } from "../../checkpoint/records.js";
 import { OncewardError } from "../../common/errors.js";
-import { sourceOf } from "../../plan/plan-node.js";
+import { sourceNamesOf } from "../../plan/tree.js";
 import { createWal, peekWal } from "../../wal/wal.js";
 import { dataPath } from "../data-folder.js";
 import type { JobContext } from "../job-context.js";
 import type { JobSpec, QuerySpec, SourceSpec } from "../job-spec.js";
 import { decideBatches } from "./decide-batches.js";
-import { checkQueryChange } from "./decide-changes.js";
+import { checkQueryChange, describeChanges } from "./decide-changes.js";
+import { decideLayouts } from "./decide-layouts.js";
 import { decideWal } from "./decide-wal.js";
 
 /** The stored job, matched to the code that is starting. */
@@ -20,11 +21,11 @@ export interface Reconciled {
   readonly removedQueries: readonly QueryCheckpoint[];
 }
 
-function startingProgress(source: SourceCheckpoint): Progress {
+function startingProgress(): Progress {
   return {
     generation: 1,
     batch: 0,
-    sequences: { [source.name]: source.sequence },
+    sequences: {},
     watermarkMs: null,
     partitions: {},
     stateStamp: null,
@@ -42,13 +43,10 @@ async function survey(job: JobContext, saved: QueryCheckpoint) {
   const { plans, results } = await log.readAfter(saved.progress.batch);
   const { location } = log;
   decideBatches({ location, checkpointed: saved.progress, ...saved, plans, results });
-  const source = sourceOf(saved.dag).source;
-  const lastPlan = plans.at(-1);
-  return {
-    saved: { ...saved, plannedBatch: lastPlan?.batch ?? saved.progress.batch },
-    source,
-    plannedSequence: lastPlan?.inputs[0]!.lastSequence ?? saved.progress.sequences[source]!,
-  };
+  const plannedSequences = new Map(Object.entries(saved.progress.sequences));
+  for (const { source, lastSequence } of plans.flatMap((plan) => plan.inputs))
+    plannedSequences.set(source, lastSequence);
+  return { saved: { ...saved, plannedBatch: plans.at(-1)?.batch ?? saved.progress.batch }, plannedSequences };
 }
 
 async function reconcileSource(job: JobContext, spec: SourceSpec, last: Checkpoint | undefined, planned: number) {
@@ -106,31 +104,33 @@ export async function reconcile(job: JobContext, spec: JobSpec, last: Checkpoint
   for (const { saved } of started) checkQueryChange(saved, specOf(saved.name), job.settings.accept);
   const continuing = started.filter(({ saved }) => specOf(saved.name));
 
-  const sources = [];
+  const savedOf = (name: string) => continuing.find(({ saved }) => saved.name === name)?.saved;
+  // This may refuse the job, so it comes before anything is written.
+  const layouts = spec.queries.map((query) => decideLayouts(savedOf(query.name), query, job.settings.resetOperators));
+
+  const sources: Reconciled["sources"][number][] = [];
   for (const source of spec.sources) {
-    const planned = continuing.filter((query) => query.source === source.name).map((query) => query.plannedSequence);
+    const planned = continuing.map((query) => query.plannedSequences.get(source.name) ?? 0);
     sources.push(await reconcileSource(job, source, last, Math.max(0, ...planned)));
   }
 
-  const queries = [];
-  for (const query of spec.queries) {
-    const described = describeQuery(query);
-    const before = continuing.find(({ saved }) => saved.name === query.name)?.saved;
-    if (before) {
-      if (JSON.stringify(before.dag) !== JSON.stringify(query.plan)) {
-        job.log.info("The query's code has changed. Batches that have a result keep it.", { query: query.name });
-      }
-      queries.push({ ...before, ...described });
-      continue;
-    }
-    const source = sources.find(({ saved }) => saved.name === sourceOf(query.plan).source)!.saved;
-    if (source.sequence > 0) {
-      const message = `The query is new. It starts where the slowest one stood at the last checkpoint, after frame ${source.sequence}.`;
-      job.log.info(message, { query: query.name });
+  const queries = spec.queries.map((query, index): QueryCheckpoint => {
+    const before = savedOf(query.name);
+    const { changes, ...stateLayout } = layouts[index]!;
+    const tell = (message: string) => job.log.info(message, { query: query.name });
+    const allChanges = before ? [...describeChanges(before.dag, query.plan), ...changes] : [];
+    if (allChanges.length > 0) tell(`The query has changed: ${allChanges.join("; ")}. It goes on from the checkpoint.`);
+    for (const name of sourceNamesOf(query.plan).filter(
+      (each) => !before || !sourceNamesOf(before.dag).includes(each),
+    )) {
+      const { sequence } = sources.find(({ saved }) => saved.name === name)!.saved;
+      if (sequence === 0) continue;
+      tell(`The query is new to source "${name}". It starts where the slowest one stood at the last checkpoint.`);
     }
     const id = last?.queries.find((saved) => saved.name === query.name)?.id ?? job.newId();
-    queries.push({ ...described, id, progress: startingProgress(source), plannedBatch: 0, state: [] });
-  }
+    const history = before ?? { id, progress: startingProgress(), plannedBatch: 0, state: [] };
+    return { ...history, ...describeQuery(query), ...stateLayout };
+  });
 
   return {
     sources,

@@ -3,9 +3,18 @@ import { OncewardError } from "../../common/errors.js";
 import type { JsonObject } from "../../common/json.js";
 import { instantiate, type ModuleRef } from "../../common/module-ref.js";
 import { compileFold, type Folded } from "../../operators/aggregate/fold.js";
-import { dropFailures, type Rejection, rejectionsOf, type Rows, type TaskContext } from "../../operators/rows.js";
-import { compileSteps } from "../../operators/steps.js";
-import { chainOf, type PlanNode, sourceOf } from "../../plan/plan-node.js";
+import {
+  dropFailures,
+  type Rejection,
+  rejectionsOf,
+  type Rows,
+  type TaskContext,
+  type Timing,
+} from "../../operators/rows.js";
+import { compileStep } from "../../operators/steps.js";
+import type { OutputMode } from "../../plan/output-mode.js";
+import type { PlanNode, SourceNode } from "../../plan/plan-node.js";
+import { isStep, nodesOf } from "../../plan/tree.js";
 import type { TableEncoder } from "../../sinks/sink.js";
 import type { FrameReader, Records, StoredFrame } from "../../sources/source.js";
 import type { Disk } from "../../storage/disk.js";
@@ -33,8 +42,10 @@ export interface Encoded {
   readonly rejections: readonly Rejection[];
 }
 
-export interface ReadTask extends TaskInput, Pick<TaskContext, "timeMs" | "closedThroughMs"> {
+export interface ReadTask extends TaskInput {
   readonly kind: "read";
+  readonly timing: Timing;
+  readonly outputMode: OutputMode;
   /** From the source to the last node that needs neither a closure nor state. An aggregate here is only folded. */
   readonly plan: PlanNode;
   /** Given when the plan is the whole query. */
@@ -86,9 +97,13 @@ async function sortOutLost(reader: FrameReader, logged: readonly StoredFrame[], 
   return { frames, lost };
 }
 
-function compile(plan: PlanNode) {
-  const steps = compileSteps(chainOf(plan).filter((node) => node.kind !== "source" && node.kind !== "aggregate"));
-  return { steps, fold: plan.kind === "aggregate" ? compileFold(plan) : undefined };
+function compile(plan: PlanNode, outputMode: OutputMode) {
+  const nodes = nodesOf(plan);
+  return {
+    source: nodes[0] as SourceNode,
+    steps: nodes.filter(isStep).map((node) => compileStep(node, [])),
+    fold: plan.kind === "aggregate" ? compileFold(plan, outputMode, []) : undefined,
+  };
 }
 
 /** Runs tasks one at a time, and keeps the readers, encoders and compiled plans that they name. */
@@ -109,13 +124,19 @@ export class TaskExecutor {
   }
 
   private async read(task: ReadTask): Promise<ReadResult> {
-    const { records, runs, lost } = await this.decode(task, sourceOf(task.plan).schema);
-    const { timeMs, closedThroughMs } = task;
-    const context: TaskContext = { timeMs, closedThroughMs, runs, eventTimes: new Map(), rejections: lost };
-    const { steps, fold } = this.once(task.plan, () => compile(task.plan));
+    const { source, steps, fold } = this.once([task.plan, task.outputMode], () => compile(task.plan, task.outputMode));
+    const { records, runs, lost } = await this.decode(task, source.schema);
+    const context: TaskContext = {
+      ...task.timing,
+      source: source.source,
+      runs,
+      eventTimes: new Map(),
+      rejections: lost,
+    };
 
     const origins = new Int32Array(records.table.length).map((_, row) => row);
-    const rows = steps(dropFailures({ table: records.table, origins }, records.failures, "decode", context), context);
+    const decoded = dropFailures({ table: records.table, origins }, records.failures, "decode", context);
+    const rows = steps.reduce((input, step) => step(input, context), decoded);
     if (fold) {
       const output = { folded: fold(rows, context) };
       return { context, output, records: copyRecords(records, originsOf(context.rejections)) };

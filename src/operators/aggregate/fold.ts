@@ -1,69 +1,71 @@
-import { encodeCells } from "../../columns/cell-codec.js";
-import { type Cell, cellAt, type Column, columnNamed, type RowFailure, type Table } from "../../columns/column.js";
+import { type Cell, type Column, columnNamed } from "../../columns/column.js";
 import { t } from "../../columns/t.js";
-import { type AggregateNode, windowOf } from "../../plan/plan-node.js";
+import { takeColumn } from "../../columns/take.js";
+import { closingKeyOf } from "../../plan/lineage.js";
+import type { OutputMode } from "../../plan/output-mode.js";
+import type { AggregateNode } from "../../plan/plan-node.js";
 import type { Key } from "../../state/changes.js";
-import { stateKey } from "../../state/state-key.js";
-import { millisecondsOf, timeText } from "../event-time.js";
-import { evaluate } from "../expressions/evaluate.js";
-import { dropFailures, reject, type Rows, type TaskContext, withoutFailures } from "../rows.js";
-import { accumulatorFor } from "./accumulators.js";
+import { localKey } from "../../state/keyspace.js";
+import { evaluateAll } from "../evaluate-rows.js";
+import { Watermarks } from "../event-time.js";
+import type { Rows, TaskContext, UserFunctions } from "../rows.js";
+import { cellsAt, ownKeyOf } from "../stateful.js";
+import { accumulatorFor } from "./functions/index.js";
 import { groupRows } from "./grouping.js";
+import { closingTimes, dropRowsWithoutGroup, sessionsOf, slide, type Span } from "./windows.js";
 
 /** One task's rows folded by group, ready to merge into the state. */
 export interface Folded {
   readonly keys: readonly Key[];
   /** For each call, an accumulator for each key. */
   readonly accumulators: readonly (readonly Cell[])[];
+  /** For sessions: one for each key, and a key comes once for each of its sessions. */
+  readonly spans?: readonly Span[];
 }
 
-function windowEnds(table: Table, window: { column: string; sizeMs: number }): Float64Array {
-  return millisecondsOf(table, window.column).map((timeMs) => (Math.floor(timeMs / window.sizeMs) + 1) * window.sizeMs);
-}
+export type Fold = (rows: Rows, task: TaskContext) => Folded;
 
-function dropRowsWithoutWindow(rows: Rows, window: { column: string; sizeMs: number }, task: TaskContext): Rows {
-  const closedThroughMs = task.closedThroughMs ?? -Infinity;
-  const timeless: RowFailure[] = [];
-  const late: RowFailure[] = [];
-  windowEnds(rows.table, window).forEach((endMs, row) => {
-    if (Number.isNaN(endMs)) {
-      timeless.push({ row, reason: `"${window.column}" is null, so the row is in no window` });
-    } else if (endMs <= closedThroughMs) {
-      const reason = `its window ended at ${timeText(endMs)}, and the watermark was ${timeText(closedThroughMs)}`;
-      late.push({ row, reason });
-    }
-  });
-  reject(rows, timeless, "event-time", task);
-  reject(rows, late, "late", task);
-  return withoutFailures(rows, [...timeless, ...late]);
-}
+/** In complete mode no group ever closes. */
+export const closingKeyIn = (node: AggregateNode, outputMode: OutputMode) =>
+  outputMode === "complete" ? undefined : closingKeyOf(node);
 
 /** The half of an aggregate that needs no state, and so can run on a worker thread. */
-export function compileFold(node: AggregateNode): (rows: Rows, task: TaskContext) => Folded {
-  const window = windowOf(node);
+export function compileFold(node: AggregateNode, outputMode: OutputMode, functions: UserFunctions): Fold {
+  const closingKey = closingKeyIn(node, outputMode);
+  const timeKey = node.keys.find((key) => key.kind !== "column") ?? closingKey;
+  const watermarks = new Watermarks(node);
   const accumulators = node.calls.map(accumulatorFor);
-  const evaluateArguments = (table: Table) => node.calls.map((call) => call.argument && evaluate(call.argument, table));
+  const keyNames = node.keys.filter((key) => key.kind === "column").map((key) => key.column);
+  const allArguments = node.calls.flatMap((call) => call.args);
 
   return (input, task) => {
-    let rows = window ? dropRowsWithoutWindow(input, window, task) : input;
-    let callArguments = evaluateArguments(rows.table);
-    const failures = callArguments.flatMap((argument) => argument?.failures ?? []);
-    if (failures.length > 0) {
-      rows = dropFailures(rows, failures, "expression", task);
-      callArguments = evaluateArguments(rows.table);
+    const closedThroughMs = closingKey ? watermarks.previousMs(task) : -Infinity;
+    const timely = timeKey ? dropRowsWithoutGroup(input, timeKey, closedThroughMs, task) : input;
+    const { rows, columns: argumentColumns } = evaluateAll(allArguments, timely, task, functions);
+    let columns = [...keyNames.map((name) => columnNamed(rows.table, name)), ...argumentColumns];
+
+    let endsMs: Float64Array;
+    if (timeKey?.kind === "window" && timeKey.slideMs < timeKey.sizeMs) {
+      const slid = slide(rows, timeKey, closedThroughMs);
+      columns = columns.map((column) => takeColumn(column, slid.taken));
+      endsMs = slid.endsMs;
+    } else {
+      endsMs =
+        timeKey && timeKey.kind !== "session" ? closingTimes(rows, timeKey) : new Float64Array(rows.table.length);
     }
 
-    const { table } = rows;
-    const columns = node.keys.filter((key) => key.kind === "column").map((key) => columnNamed(table, key.column));
-    const ends = window ? windowEnds(table, window) : new Float64Array(table.length);
-    const endColumn: Column = { layout: "float64", type: t.double, length: table.length, validity: null, values: ends };
-    const grouping = groupRows([endColumn, ...columns], table.length);
-
-    const keys = grouping.firstRows.map((row) => {
-      // Zero and minus zero are one key, as in Spark.
-      const cells = columns.map((column) => cellAt(column, row)).map((cell) => (cell === 0 ? 0 : cell));
-      return stateKey(node.operatorId, ends[row]!, encodeCells(cells));
-    });
-    return { keys, accumulators: accumulators.map((each, call) => each.fold(callArguments[call]?.column, grouping)) };
+    const { length } = endsMs;
+    const keyColumns = columns.splice(0, keyNames.length);
+    const endColumn: Column = { layout: "float64", type: t.double, length, validity: null, values: endsMs };
+    const byKey = groupRows([endColumn, ...keyColumns], length);
+    const sessions = timeKey?.kind === "session" ? sessionsOf(rows, timeKey, byKey) : undefined;
+    const grouping = sessions ?? byKey;
+    return {
+      keys: grouping.firstRows.map((row) => localKey(endsMs[row]!, ownKeyOf(cellsAt(keyColumns, row)))),
+      accumulators: accumulators.map((each, call) =>
+        each.fold(columns.splice(0, node.calls[call]!.args.length), grouping),
+      ),
+      spans: sessions?.spans,
+    };
   };
 }

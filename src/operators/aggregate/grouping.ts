@@ -1,4 +1,7 @@
-import { bitAt, type BytesColumn, type Column, isValid, wordsOf } from "../../columns/column.js";
+import { BytesBuilder } from "../../columns/builder.js";
+import { encodeCells } from "../../columns/cell-codec.js";
+import { t } from "../../columns/t.js";
+import { bitAt, type BytesColumn, cellAt, type Column, isValid, wordsOf } from "../../columns/column.js";
 
 export interface Grouping {
   /** The group of each row. Groups are numbered in the order they first appear. */
@@ -46,6 +49,13 @@ function bytesHasher({ data, offsets }: BytesColumn): Hasher {
   };
 }
 
+/** A nested value has no bytes of its own to compare. */
+function encodedRows(column: Column): BytesColumn {
+  const builder = new BytesBuilder(t.binary, column.length);
+  for (let row = 0; row < column.length; row++) builder.append(encodeCells([cellAt(column, row)]));
+  return builder.finish();
+}
+
 function valueHasher(column: Column): Hasher {
   switch (column.layout) {
     case "int32":
@@ -63,7 +73,7 @@ function valueHasher(column: Column): Hasher {
     case "bytes":
       return bytesHasher(column);
     default:
-      throw new Error("A nested column cannot be a group key.");
+      return bytesHasher(encodedRows(column));
   }
 }
 

@@ -1,0 +1,102 @@
+import { cellAt } from "../../columns/column.js";
+import { rowsWhere } from "../../columns/take.js";
+import { otherSide, type Side } from "../../plan/join-terms.js";
+import type { JoinNode } from "../../plan/plan-node.js";
+import { VERSION_COLUMNS } from "../../plan/static-table.js";
+import { isTable } from "../../plan/tree.js";
+import { Keyspace, keysInTime, localKey, OWN_ENTRY } from "../../state/keyspace.js";
+import type { StateStore } from "../../state/state-store.js";
+import { keepRows, type Rows, type TaskContext } from "../rows.js";
+import {
+  cellsAt,
+  decodeValue,
+  type Emission,
+  encodeValue,
+  type OperatorSetting,
+  type StatefulOperator,
+} from "../stateful.js";
+import { Matcher } from "./matcher.js";
+import { RowIndex } from "./row-index.js";
+
+/**
+ * Joins a stream with a static table, which is kept in the state. A version is loaded beside the one in use, with its
+ * number in the place of a key's time, and takes over once it is whole. So a replay sees the version that its plan saw.
+ */
+export class TableJoin implements StatefulOperator {
+  private readonly matcher: Matcher;
+  private readonly tableSide: Side;
+  private readonly id: number;
+
+  constructor(
+    private readonly node: JoinNode,
+    setting: OperatorSetting,
+  ) {
+    this.matcher = new Matcher(node, setting.functions);
+    this.tableSide = isTable(node.inputs[0]) ? 0 : 1;
+    this.id = setting.layout.id;
+  }
+
+  *take(rows: Rows, input: number, task: TaskContext, state: StateStore): Generator<Emission> {
+    if (input === this.tableSide) return this.load(rows, task, state);
+    const { matcher } = this;
+    const side = otherSide(this.tableSide);
+    const table = this.open(state);
+    const [version] = this.versions(table);
+    const keyed = matcher.keyed(rows, side, task);
+    const matched = new Uint8Array(keyed.keys.length);
+    for (const { pairs, joined } of matcher.matches(keyed, side, task, (key) => table.find(localKey(version, key)))) {
+      for (const { row } of pairs) matched[row] = 1;
+      yield matcher.isFilter ? undefined : joined;
+    }
+    const rowsThat = (hasMatched: number) =>
+      keepRows(
+        keyed.rows,
+        rowsWhere(matched.length, (row) => matched[row] === hasMatched),
+      );
+    if (this.node.type === "semi") yield rowsThat(1);
+    if (matcher.terms.sides[side].keepsUnmatched) yield matcher.alone(rowsThat(0), side);
+  }
+
+  /** Drops the versions before the one in use, whole or not. */
+  async *finish(_task: TaskContext, state: StateStore): AsyncGenerator<Emission> {
+    const table = this.open(state);
+    const [version, oldest] = this.versions(table);
+    if (oldest === version) return;
+    for (const keyspace of [table.rows, table.spans]) {
+      const draining = keyspace.drain(keysInTime(oldest - 1, version - 1));
+      while (!(await draining.next()).done) yield undefined;
+    }
+    table.spans.set(OWN_ENTRY, encodeValue([version, version]));
+  }
+
+  isDue(): boolean {
+    return false;
+  }
+
+  private load(input: Rows, task: TaskContext, state: StateStore): void {
+    const table = this.open(state);
+    const [versions, isWhole] = input.table.columns.slice(-VERSION_COLUMNS.length);
+    const ends = rowsWhere(input.table.length, (row) => cellAt(isWhole!, row) === true);
+    for (const row of ends) table.spans.set(OWN_ENTRY, encodeValue([cellAt(versions!, row), this.versions(table)[1]]));
+
+    const content = keepRows(
+      input,
+      rowsWhere(input.table.length, (row) => cellAt(isWhole!, row) !== true),
+    );
+    const { rows, keys, canMatch } = this.matcher.keyed(content, this.tableSide, task);
+    for (const row of rowsWhere(keys.length, canMatch)) {
+      const cells = cellsAt(rows.table.columns, row);
+      const [version] = cells.splice(-VERSION_COLUMNS.length);
+      table.add(localKey(version as number, keys[row]!), cells);
+    }
+  }
+
+  private versions(table: RowIndex): [inUse: number, oldestStored: number] {
+    const stored = table.spans.get(OWN_ENTRY);
+    return stored ? (decodeValue(stored) as [number, number]) : [0, 0];
+  }
+
+  private open(state: StateStore): RowIndex {
+    return new RowIndex(new Keyspace(state, this.id), new Keyspace(state, this.id, 1));
+  }
+}

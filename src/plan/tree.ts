@@ -1,0 +1,59 @@
+import type { Expression } from "./expression.js";
+import type { PlanNode, SourceNode, StatefulNode, StepNode } from "./plan-node.js";
+
+/* Ways to walk and rebuild a plan. */
+
+export function inputsOf(node: PlanNode): readonly PlanNode[] {
+  if (node.kind === "source") return [];
+  return "inputs" in node ? node.inputs : [node.input];
+}
+
+export function mapInputs(node: PlanNode, change: (input: PlanNode) => PlanNode): PlanNode {
+  if (node.kind === "source") return { ...node };
+  if (node.kind === "join") return { ...node, inputs: [change(node.inputs[0]), change(node.inputs[1])] };
+  return node.kind === "union" ? { ...node, inputs: node.inputs.map(change) } : { ...node, input: change(node.input) };
+}
+
+/** Each node after its inputs, the left before the right. */
+export function nodesOf(last: PlanNode): PlanNode[] {
+  return [...inputsOf(last).flatMap(nodesOf), last];
+}
+
+export function nodesOfKind<Kind extends PlanNode["kind"]>(last: PlanNode, kind: Kind) {
+  return nodesOf(last).filter((node): node is Extract<PlanNode, { kind: Kind }> => node.kind === kind);
+}
+
+export function sourceNamesOf(last: PlanNode): string[] {
+  return [...new Set(nodesOfKind(last, "source").map((node) => node.source))];
+}
+
+export const isTable = (node: PlanNode): node is SourceNode => node.kind === "source" && node.role === "table";
+
+/** Whether all of a node's rows come from `job.read`. */
+export const isStatic = (node: PlanNode) => nodesOfKind(node, "source").every(({ role }) => role === "batch");
+
+const STEP_KINDS: readonly string[] = ["parseJson", "project", "filter", "explode", "function", "watermark"];
+
+export const isStep = (node: PlanNode): node is StepNode => STEP_KINDS.includes(node.kind);
+
+export const isStateful = (node: PlanNode): node is StatefulNode =>
+  node.kind !== "source" && node.kind !== "union" && !isStep(node);
+
+export function expressionsOf(node: PlanNode): readonly Expression[] {
+  switch (node.kind) {
+    case "project":
+      return node.expressions;
+    case "filter":
+      return [node.condition];
+    case "explode":
+      return [node.items];
+    case "aggregate":
+      return node.calls.flatMap((call) => call.args);
+    case "join":
+      return node.terms;
+    case "sort":
+      return node.orders.map((order) => order.value);
+    default:
+      return [];
+  }
+}
