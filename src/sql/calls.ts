@@ -75,10 +75,7 @@ function readArguments(parser: Operands, name: string): Called {
   const { cursor } = parser;
   if (cursor.sees(")")) return { name, args: [] };
   if (name === "trim") return readTrim(parser);
-  if (name === "substring" || name === "substr") {
-    const args = readWorded(parser, ["FROM", "FOR"]);
-    return { name, args };
-  }
+  if (name === "substring" || name === "substr") return { name, args: readWorded(parser, ["FROM", "FOR"]) };
   if (name === "overlay") return { name, args: readWorded(parser, ["PLACING", "FROM", "FOR"]) };
   if (name === "position") return { name: "locate", args: readWorded(parser, ["IN"]) };
   if (name === "extract") {

@@ -4,7 +4,8 @@ import type { Place } from "../plan/syntax.js";
 import { sqlError } from "./sql-error.js";
 import { type Token, tokenize } from "./tokens.js";
 
-export const MAX_NESTING = 100;
+const MAX_NESTING = 100;
+const MIN_MISSPELT_CHARACTERS = 3;
 const MAX_SHOWN_CHARACTERS = 30;
 
 export function wordSet(words: string): ReadonlySet<string> {
@@ -24,6 +25,7 @@ export class Cursor {
   private readonly tokens: Token[];
   private next = 0;
   private depth = 0;
+  private lastBareAlias: Token | undefined;
   /** The keywords that were looked for in vain, by token, to suggest after a misspelling. */
   private readonly sought = new Map<Token, Set<string>>();
 
@@ -51,7 +53,7 @@ export class Cursor {
     const differing = keys.findIndex((key, i) => this.peek(i).key !== key);
     if (differing < 0) return true;
     const token = this.peek(differing);
-    if (token.kind === "word")
+    if (token.kind === "word" || token.kind === "end")
       this.sought.set(token, (this.sought.get(token) ?? new Set<string>()).add(keys[differing]!));
     return false;
   }
@@ -91,7 +93,9 @@ export class Cursor {
 
   alias(): string | undefined {
     if (this.accept("AS")) return this.anyName("a name");
-    return this.seesName() && !NOT_BARE_ALIASES.has(this.peek().key) ? this.take().value : undefined;
+    if (!this.seesName() || NOT_BARE_ALIASES.has(this.peek().key)) return undefined;
+    this.lastBareAlias = this.take();
+    return this.lastBareAlias.value;
   }
 
   /** One or more, with commas between. */
@@ -138,15 +142,23 @@ export class Cursor {
     return this.error(`expected ${expected} but found ${found}`, token, this.advice());
   }
 
+  private nearestKeyword(word: Token, soughtAt: readonly Token[]): string | undefined {
+    if (word.key.length < MIN_MISSPELT_CHARACTERS || RESERVED.has(word.key)) return undefined;
+    const keys = soughtAt.flatMap((token) => [...(this.sought.get(token) ?? [])]);
+    const suggestion = suggest(
+      word.value,
+      keys.filter((key) => /^\w/.test(key) && key !== word.key),
+    );
+    return suggestion.startsWith("Did you mean") ? suggestion : undefined;
+  }
+
   private advice(): string {
+    const [previous, next] = [this.peek(-1), this.peek()];
     // A misspelt keyword is often taken for an alias, so that the trouble shows one token later.
-    for (const token of [this.peek(), this.peek(-1)]) {
-      const keywords = [...(this.sought.get(token) ?? [])].filter((key) => /^\w/.test(key) && key !== token.key);
-      if (token.key.length < 3 || RESERVED.has(token.key)) continue;
-      const suggestion = suggest(token.value, keywords);
-      if (suggestion.startsWith("Did you mean"))
-        return token === this.peek() ? suggestion : `"${token.value}" was read as a name. ${suggestion}`;
-    }
+    const forAlias = previous === this.lastBareAlias && this.nearestKeyword(previous, [previous, next]);
+    if (forAlias) return `"${previous.value}" was read as a name. ${forAlias}`;
+    const forNext = this.nearestKeyword(next, [next]);
+    if (forNext) return forNext;
     if (RESERVED.has(this.peek().key))
       return "Look for something missing before it. If it is a name, put it in backquotes.";
     return "Look for a missing operand, comma or bracket. docs/sql.md has the grammar.";

@@ -16,7 +16,7 @@ export class RelationParser {
   }
 
   from(): Relation {
-    return this.crossed(this.joined(this.primary()));
+    return this.joined(this.primary());
   }
 
   /** Whether the bracket that comes next opens a query. */
@@ -28,15 +28,6 @@ export class RelationParser {
 
   columnNames(): string[] {
     return this.cursor.inBrackets(() => this.cursor.list(() => this.cursor.anyName("a column's name")));
-  }
-
-  /** A comma binds less tightly than JOIN. */
-  private crossed(left: Relation): Relation {
-    const { cursor } = this;
-    const at = cursor.peek();
-    if (!cursor.accept(",")) return left;
-    const right = this.joined(this.primary());
-    return cursor.nested(() => this.crossed({ kind: "join", left, right, type: "inner", at }));
   }
 
   private joined(left: Relation): Relation {
@@ -56,6 +47,8 @@ export class RelationParser {
   private acceptJoin(left: Relation): Join | undefined {
     const { cursor } = this;
     const first = cursor.peek();
+    // In Spark a comma binds as tightly as JOIN does.
+    if (cursor.accept(",")) return { kind: "join", left, right: this.primary(), type: "inner", at: first };
     if (first.key === "NATURAL") throw cursor.unsupported("NATURAL JOIN", "Name the columns with USING (...).");
     const type = this.acceptJoinType();
     if (!type) return undefined;

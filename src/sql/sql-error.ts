@@ -4,8 +4,8 @@ import type { Place } from "../plan/syntax.js";
 
 /** A mistake in SQL text. `user` names the call that was given the text. */
 export function sqlError(user: string, problem: string, place: Place | undefined, nextStep: string): OncewardError {
-  const where = place ? `, ${pointAt(place)}` : "";
-  return new OncewardError("INVALID_JOB", `${user}: ${problem}${where}.`, nextStep);
+  const where = place ? ` It is ${pointAt(place)}.` : "";
+  return new OncewardError("INVALID_JOB", `${user}: ${problem}.${where}`, nextStep);
 }
 
 /** Gives a place to the analyzer's errors that have none, such as those about a whole join or union. */
@@ -14,6 +14,6 @@ export function locating<Result>(place: Place, analyze: () => Result): Result {
     return analyze();
   } catch (error) {
     if (!(error instanceof OncewardError) || /at line \d+, column \d+/i.test(error.message)) throw error;
-    throw new OncewardError(error.code, `${error.facts.replace(/\.$/, "")}, ${pointAt(place)}.`, error.nextStep);
+    throw new OncewardError(error.code, `${error.facts} It is ${pointAt(place)}.`, error.nextStep);
   }
 }

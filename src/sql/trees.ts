@@ -23,5 +23,6 @@ export function balanced(name: "and" | "or", operands: readonly Syntax[]): Synta
   if (operands.length === 1) return operands[0]!;
   const middle = Math.ceil(operands.length / 2);
   const halves = [balanced(name, operands.slice(0, middle)), balanced(name, operands.slice(middle))];
-  return call(name, halves, { ...operands[0]!.at!, end: operands.at(-1)!.at!.end });
+  const [first, last] = [operands[0]!.at, operands.at(-1)!.at];
+  return call(name, halves, first && last && { ...first, end: last.end });
 }
