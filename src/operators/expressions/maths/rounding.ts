@@ -103,9 +103,11 @@ function directed(divide: Divide, round: (value: number) => number): FunctionDef
     if (inputs.args[0]!.type.kind !== "double") return roundColumn(inputs, divide);
     const read = numberReader(inputs.args[0]!);
     const check = bigintChecker(t.bigint);
-    return mapRows(inputs, (row) =>
-      Number.isFinite(read(row)) ? check(BigInt(round(read(row)))) : overflowOf(t.bigint),
-    );
+    return mapRows(inputs, (row) => {
+      // As in Spark, NaN gives 0.
+      const whole = round(read(row)) || 0;
+      return Number.isFinite(whole) ? check(BigInt(whole)) : overflowOf(t.bigint);
+    });
   });
 }
 

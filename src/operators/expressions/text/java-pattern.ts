@@ -7,13 +7,15 @@ const NOT_INSIDE_CRLF = "(?!(?<=\\r)\\n)";
 const LAST_LINE_END = `(?=(?:\\r\\n|[${LINE_ENDS}])?$)${NOT_INSIDE_CRLF}`;
 const ANY_LINE_END = `(?![^${LINE_ENDS}])${NOT_INSIDE_CRLF}`;
 const ANY_LINE_START = `(?<![^${LINE_ENDS}])${NOT_INSIDE_CRLF}(?!$)`;
+// In Java 17, a word's boundary counts the letters of every script, though \w does not.
+const WORD = "[\\p{L}\\p{Nd}\\p{Mn}_]";
 
 const ESCAPES_OUTSIDE_CLASSES: Record<string, string> = {
   A: "^",
   z: "$",
   Z: LAST_LINE_END,
-  b: "\\b",
-  B: "\\B",
+  b: `(?:(?<=${WORD})(?!${WORD})|(?<!${WORD})(?=${WORD}))`,
+  B: `(?:(?<=${WORD})(?=${WORD})|(?<!${WORD})(?!${WORD}))`,
   R: `(?:\\r\\n|[\\v\\f${LINE_ENDS}])`,
 };
 

@@ -35,12 +35,17 @@ const GEORGIAN = /[\u10d0-\u10ff]/;
 
 function titleCase(letter: string): string {
   if (GEORGIAN.test(letter)) return letter;
-  const [first, ...rest] = DIGRAPH_TITLES[letter] ?? letter.toUpperCase();
+  const [first, ...rest] = DIGRAPH_TITLES[letter.toLowerCase()] ?? letter.toUpperCase();
   return first! + rest.join("").toLowerCase();
+}
+
+/** The word is lowered whole, because a sigma's form depends on what stands before it. */
+function capitalise(word: string, first: string): string {
+  return titleCase(first) + word.toLowerCase().slice(first.toLowerCase().length);
 }
 
 export const LETTER_CASES: Record<string, FunctionDefinition> = {
   "upper ucase": changingCase("a", (text) => text.toUpperCase()),
   "lower lcase": changingCase("A", (text) => text.toLowerCase()),
-  initcap: simple([TEXT], t.string, (text) => text.toLowerCase().replace(/(?<=^| )[^ ]/gu, titleCase)),
+  initcap: simple([TEXT], t.string, (text) => text.replace(/([^ ])[^ ]*/gu, capitalise)),
 };
