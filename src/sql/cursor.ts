@@ -145,6 +145,8 @@ export class Cursor {
   private nearestKeyword(word: Token, soughtAt: readonly Token[]): string | undefined {
     if (word.key.length < MIN_MISSPELT_CHARACTERS || RESERVED.has(word.key)) return undefined;
     const keys = soughtAt.flatMap((token) => [...(this.sought.get(token) ?? [])]);
+    // Of two that are as near, the first is suggested: for FORM, that should be FROM rather than OR.
+    keys.sort((left, right) => right.length - left.length);
     const suggestion = suggest(
       word.value,
       keys.filter((key) => /^\w/.test(key) && key !== word.key),

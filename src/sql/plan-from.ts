@@ -7,6 +7,7 @@ import type { PlanNode } from "../plan/plan-node.js";
 import type { Analysis, Syntax } from "../plan/syntax.js";
 import { aliased, columnNamed, refuseAggregates, WINDOW_COLUMNS, WINDOW_FUNCTIONS } from "./names.js";
 import type { Join, LateralView, Query, Relation, Select, Table, TableAlias, Watermark } from "./query-syntax.js";
+import { splitWindow } from "./split-window.js";
 import { locating, sqlError } from "./sql-error.js";
 import { balanced, call } from "./trees.js";
 
@@ -26,10 +27,17 @@ export function renamed(node: PlanNode, alias: TableAlias | undefined, analysis:
   return locating(alias.at, () => selectNode(node, items, analysis));
 }
 
+/** Where a star differs from the columns of the plan. */
+export interface StarRules {
+  /** Each side's key of a join with USING, which a bare star gives only once. */
+  readonly hidden: Set<string>;
+  /** A window that was split is given whole in place of its start, and nothing is given in place of its end. */
+  readonly windows: Map<string, string | undefined>;
+}
+
 /** Plans the FROM and WHERE of one SELECT. */
 export class FromPlanner {
-  /** The keys of joins with USING, which `*` gives only once. */
-  readonly hiddenFromStar = new Set<string>();
+  readonly stars: StarRules = { hidden: new Set(), windows: new Map() };
   private unnamedSubqueries = 0;
 
   constructor(
@@ -91,7 +99,11 @@ export class FromPlanner {
       );
     });
     const used = pairs.flat();
-    for (const { name, qualifier } of used) if (qualifier !== undefined) this.hiddenFromStar.add(name);
+    const window = using.find(isWindow);
+    const startName = pairs.flat().find((field) => ownName(field) === "window_start")?.name ?? "";
+    if (window && this.stars.windows.has(startName))
+      this.stars.windows.set("window_start", window).set("window_end", undefined);
+    for (const { name, qualifier } of used) if (qualifier !== undefined) this.stars.hidden.add(name);
     const kept = joined.schema.filter((field) => field.qualifier !== undefined || !used.includes(field));
     return selectNode(joined, [...keys, ...columnsOf(kept)], analysis);
   }
@@ -107,10 +119,20 @@ export class FromPlanner {
     }
     // Every column gets a qualifier, so that a name on both sides of a join is ambiguous and never one side's by chance.
     const qualifier = alias?.name ?? (isView ? source : `subquery${++this.unnamedSubqueries}`);
-    const table = renamed(node, alias, this.analysis);
+    const table = this.withWindowSplit(renamed(node, alias, this.analysis), qualifier);
     return locating(at, () =>
       qualifyNode(watermark ? this.watermarked(table, qualifier, watermark) : table, qualifier),
     );
+  }
+
+  private withWindowSplit(table: PlanNode, qualifier: string): PlanNode {
+    const name = WINDOW_FUNCTIONS.find((each) => table.schema.some((field) => field.name === each));
+    const split = name === undefined ? undefined : splitWindow(table, name);
+    if (split)
+      this.stars.windows
+        .set(`${qualifier}.window_start`, `${qualifier}.${name}`)
+        .set(`${qualifier}.window_end`, undefined);
+    return split ?? table;
   }
 
   private watermarked(table: PlanNode, qualifier: string, { column, delayMs, at }: Watermark): PlanNode {

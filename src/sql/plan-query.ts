@@ -74,7 +74,7 @@ class QueryPlanner {
   private select(select: Select, orders: readonly Order[]): PlanNode {
     const from = new FromPlanner(this.views, (query) => this.query(query), this.analysis);
     return locating(select.at, () => {
-      const planner = new SelectPlanner(select, from.plan(select), from.hiddenFromStar, this.analysis);
+      const planner = new SelectPlanner(select, from.plan(select), from.stars, this.analysis);
       return unqualifyNode(planner.plan(orders));
     });
   }

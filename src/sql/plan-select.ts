@@ -23,6 +23,7 @@ import {
   WINDOW_FUNCTIONS,
   withoutAliases,
 } from "./names.js";
+import type { StarRules } from "./plan-from.js";
 import type { Order, Select } from "./query-syntax.js";
 import { checkSize } from "./size-limit.js";
 import { sqlError } from "./sql-error.js";
@@ -56,7 +57,7 @@ export class SelectPlanner {
   constructor(
     private readonly select: Select,
     private readonly input: PlanNode,
-    private readonly hiddenFromStar: ReadonlySet<string>,
+    private readonly stars: StarRules,
     private readonly analysis: Analysis,
   ) {
     for (const item of select.items) this.items.push(...this.expanded(item));
@@ -139,11 +140,13 @@ export class SelectPlanner {
     if (syntax.kind !== "star") return [mapChildren(syntax, (child) => this.withoutStars(child)[0]!)];
     const { of, at } = syntax;
     const items = resolveItems([syntax], this.input.schema, this.analysis);
-    if (of.length === 0)
-      return items.filter(({ name }) => !this.hiddenFromStar.has(name)).map(({ name }) => columnNamed(name, at));
-    return items.map(({ name, qualifier }) =>
-      qualifier ? columnNamed(name, at) : { kind: "path", parts: [...of, name], at },
-    );
+    const { hidden, windows } = this.stars;
+    return items.flatMap(({ name, qualifier }): Syntax | Syntax[] => {
+      if (of.length === 0 && hidden.has(name)) return [];
+      if (of.length > 0 && qualifier === undefined) return { kind: "path", parts: [...of, name], at };
+      const shown = windows.has(name) ? windows.get(name) : name;
+      return shown === undefined ? [] : columnNamed(shown, at);
+    });
   }
 
   private expanded(item: Syntax): Syntax[] {

@@ -19,6 +19,8 @@ const namesOf = (text) =>
     .schema.map(({ name }) => name)
     .join("|");
 
+const HOURS = "SELECT window, count(*) n, zone FROM trips GROUP BY zone, window(time, '1 hour')";
+
 describe("planQuery", () => {
   it.each(QUERIES)("names the columns of %s", (text, names) => {
     expect(namesOf(text)).toBe(names);
@@ -28,6 +30,11 @@ describe("planQuery", () => {
     ["SELECT window(time, '1 day'), count(*) FROM trips GROUP BY 1", "window|count(1)"],
     ["SELECT window_time(window), window FROM trips GROUP BY window(time, '1 day')", "window_time(window)|window"],
     ["SELECT window(time, '1 day').end FROM trips GROUP BY window(time, '1 day') ORDER BY window.start", "end"],
+    [`SELECT * FROM (${HOURS})`, "window|n|zone"],
+    [`SELECT h.* FROM (SELECT * FROM (${HOURS})) h ORDER BY window`, "window|n|zone"],
+    [`SELECT window, sum(n) FROM (${HOURS}) GROUP BY window`, "window|sum(n)"],
+    [`SELECT * FROM (${HOURS}) GROUP BY ALL`, "window|n|zone"],
+    [`SELECT * FROM (${HOURS}) a JOIN (${HOURS}) b USING (window, zone)`, "window|zone|a.n|b.n"],
     ["SELECT explode(collect_list(id)) FROM trips", "col"],
     ["SELECT id + 1 AS a, a AS b, NULL FROM trips", "a|b|NULL"],
     ["SELECT t.zone, z.zone FROM trips t, zones z", "t.zone|z.zone"],
