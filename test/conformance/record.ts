@@ -13,8 +13,9 @@ import {
   SPARK_VERSION,
   writeRecording,
 } from "./support/recordings.js";
+import { streamCases } from "./support/stream-cases.js";
 
-const SUITES = { functions: functionCases };
+const SUITES = { functions: functionCases, streams: streamCases };
 
 function chooseFiles(names) {
   const files = Object.keys(SUITES).flatMap(caseFiles);

@@ -8,6 +8,7 @@ import pyspark
 
 from functions import FunctionRecorder
 from session import start_spark
+from streams import StreamRecorder
 
 
 def main(folder, version):
@@ -16,7 +17,7 @@ def main(folder, version):
     with open(os.path.join(folder, "questions.json"), encoding="utf-8") as file:
         questions = json.load(file)
     spark = start_spark(folder)
-    recorders = {"functions": FunctionRecorder(spark)}
+    recorders = {"functions": FunctionRecorder(spark), "streams": StreamRecorder(spark, folder)}
     with open(os.path.join(folder, "answers.jsonl"), "w", encoding="utf-8") as answers:
         for entry in questions:
             answer = recorders[entry["suite"]].answer(entry["question"])

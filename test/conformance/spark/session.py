@@ -9,6 +9,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession, types
 
 SPARK_ERRORS = (PySparkException, Py4JJavaError)
+FILE_MANAGER = "org.apache.spark.sql.execution.streaming.checkpointing.FileSystemBasedCheckpointFileManager"
 EPOCH = datetime.datetime(1970, 1, 1)
 
 # Times stay counts of days and microseconds, since Python's own have a time zone and end in the year 9999.
@@ -28,6 +29,12 @@ def start_spark(folder):
         # The inputs are tiny, so compiling costs more than it saves.
         "spark.sql.codegen.wholeStage": "false",
         "spark.sql.codegen.factoryMode": "NO_CODEGEN",
+        # Hadoop starts a process for each file that it creates or renames. These settings spare most of them.
+        "spark.hadoop.fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem",
+        "spark.sql.streaming.checkpoint.fileChecksum.enabled": "false",
+        "spark.sql.streaming.checkpointFileManagerClass": FILE_MANAGER,
+        "spark.sql.streaming.pollingDelay": "50ms",
+        "spark.sql.artifact.isolation.enabled": "false",
         "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
     }
     return SparkSession.builder.master("local[1]").config(map=settings).getOrCreate()
