@@ -1,7 +1,7 @@
 // Installs and builds whatever is missing or out of date, so that each README command works in a fresh clone.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 
 const STAMP = "node_modules/.onceward-installed";
 
@@ -22,5 +22,4 @@ if (!existsSync(STAMP) || readFileSync(STAMP, "utf8") !== wanted) {
   run("npm ci --include=dev --no-dry-run");
   writeFileSync(STAMP, wanted);
 }
-if (!existsSync("dist")) rmSync("node_modules/.cache/onceward.tsbuildinfo", { force: true });
 run("npm run -s build");

@@ -37,7 +37,9 @@ function objectionToJoin(node: JoinNode, outputMode: OutputMode): Objection {
       "Use an inner join, or one that keeps the stream's side.",
     ];
   }
-  if (outputMode !== "append") return ["a join of two streams only ever adds rows", 'Use "append".'];
+  if (outputMode === "complete" || (outputMode === "update" && node.type !== "inner")) {
+    return [`a ${node.type} join of two streams only ever adds rows`, 'Use "append".'];
+  }
   if (sides[0].keys.length === 0) {
     return ["a join of two streams has no equality between its sides", "Add one such as a.id = b.id to its condition."];
   }

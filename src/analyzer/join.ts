@@ -1,8 +1,8 @@
 import { type Field, fieldsNamed, findField, ownName } from "../columns/types.js";
 import { resolveSyntax } from "../operators/expressions/resolve.js";
-import type { Expression } from "../plan/expression.js";
 import type { JoinNode, JoinType, PlanNode } from "../plan/plan-node.js";
 import type { Analysis, Syntax } from "../plan/syntax.js";
+import { termsOf } from "../plan/tree.js";
 import { invalidJob } from "./mistake.js";
 import { conditionOf, itemOf, projectNode } from "./select.js";
 
@@ -10,10 +10,6 @@ export type JoinOn = { readonly condition: Syntax } | { readonly using: readonly
 
 const columnOf = ({ name }: { name: string }): Syntax => ({ kind: "column", name });
 const isFilter = (type: JoinType) => type === "semi" || type === "anti";
-
-function termsOf(condition: Expression): Expression[] {
-  return condition.kind === "call" && condition.name === "and" ? condition.args.flatMap(termsOf) : [condition];
-}
 
 function joinOn(
   left: PlanNode,

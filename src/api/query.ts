@@ -8,6 +8,7 @@ import { groupColumnsOf } from "../plan/lineage.js";
 import { OUTPUT_MODES, type OutputMode } from "../plan/output-mode.js";
 import type { PlanNode } from "../plan/plan-node.js";
 import { pruneColumns } from "../plan/prune.js";
+import { pushFilters } from "../plan/push-filters.js";
 import type { Sink } from "../sinks/sink.js";
 import type { DefinedQuery } from "./definition.js";
 import { extractTables } from "./static-table.js";
@@ -52,7 +53,7 @@ export function defineQuery(
   const ownOptions = isBatch ? (["mode"] as const) : (["trigger", "outputMode"] as const);
   checkOptions(user, options, { optional: [...ownOptions, "onError", "maxBatchSize"] });
   const outputMode = checkChoice(`${user}: outputMode`, options.outputMode ?? "append", OUTPUT_MODES);
-  const pruned = pruneColumns(unqualifyNode(node));
+  const pruned = pruneColumns(pushFilters(unqualifyNode(node)));
   const { plan, tables } = isBatch ? { plan: pruned, tables: [] } : extractTables(name, pruned);
   if (!isBatch) checkStream(plan, outputMode, user);
   sink.check({ schema: plan.schema, outputMode, groupColumns: groupColumnsOf(plan) });

@@ -57,3 +57,8 @@ export function expressionsOf(node: PlanNode): readonly Expression[] {
       return [];
   }
 }
+
+/** The parts of a condition that must all be true. */
+export function termsOf(condition: Expression): Expression[] {
+  return condition.kind === "call" && condition.name === "and" ? condition.args.flatMap(termsOf) : [condition];
+}

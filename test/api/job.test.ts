@@ -10,7 +10,11 @@ const counted = (stream, ...keys) => stream.groupBy(...keys).agg({ trips: count(
 
 test.each([
   ["a misspelt column", (trips) => trips.select("fair"), 'no column "fair". Did you mean "fare"?'],
-  ["a sum of strings", (trips) => trips.groupBy().agg({ total: sum("vendor") }), "sum cannot take STRING"],
+  [
+    "a sum of strings",
+    (trips) => trips.groupBy().agg({ total: sum("vendor") }),
+    "sum takes a number, but vendor is STRING",
+  ],
   ["a watermark on a number", (trips) => trips.withWatermark("fare", "1s"), '"fare" is DOUBLE, not TIMESTAMP'],
   [
     "a duration that is none",
@@ -31,7 +35,23 @@ test.each([
       ),
     "never are",
   ],
-  ["a second aggregate", (trips) => counted(counted(trips, "vendor")), "only one aggregate"],
+  [
+    "an aggregate of one that keeps changing",
+    (trips) => write(counted(counted(trips, "vendor")), { outputMode: "update" }),
+    "take each for a new row",
+  ],
+  ["a sorted stream", (trips) => write(trips.orderBy("fare")), "no end to sort up to"],
+  [
+    "an outer join with no time bound",
+    (trips) => write(trips.join(trips.select("vendor"), "vendor", "left")),
+    "never be matched",
+  ],
+  [
+    "a join with two columns of one name",
+    (trips) => trips.join(trips, "vendor"),
+    'both sides of the join have a column "at"',
+  ],
+  ["show on a stream", (trips) => trips.show(), "a stream has none"],
   ["two queries of one name", (trips) => [write(trips), write(trips)], 'already a query named "output"'],
   ["a name that is a path", (trips) => trips.writeStream("../up", sinks.console()), 'cannot be named "../up"'],
   ["a batch write of a stream", (trips) => trips.write("output", sinks.console()), ".writeStream(name, sink)"],

@@ -345,7 +345,7 @@ describe("identity", () => {
     const { engine, run, jobOf, source, sink } = summing();
     await run([1]);
     const counting = (stream) => stream.groupBy().agg({ id: count() });
-    await refuses(engine.start(jobOf(counting)), "JOB_CHANGED", "sum(id INT)");
+    await refuses(engine.start(jobOf(counting)), "JOB_CHANGED", "it kept sum(id)");
     await refuses(engine.start(jobOf(counting, "renamed")), "JOB_CHANGED", "--accept removed-query");
     const other = defineJob("other", (job) => job.readStream("input", source).writeStream("output", sink));
     await refuses(engine.start(other), "JOB_CHANGED", 'belongs to job "test"');

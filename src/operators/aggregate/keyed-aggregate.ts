@@ -58,15 +58,17 @@ export class KeyedAggregate extends AggregateBase {
         page.map((entry) => this.groupOf(entry)),
         task,
       );
+    if (this.node.keys.length === 0) {
+      // As in Spark, an aggregate without keys has its one row even when there was no input.
+      const onlyKey = localKey(0, encodeCells([]));
+      groups.set(onlyKey, groups.get(onlyKey) ?? encodeCells(this.pack([])));
+    }
     if (outputMode !== "append" && state.hasChanges) {
       for await (const page of outputMode === "update" ? groups.scanChanged() : groups.scan([ALL_KEYS]))
         yield rowsIn(page);
     }
 
     if (!task.isFinal && !this.isDue(task)) return;
-    // An aggregate without keys has its one row even when there was no input.
-    const onlyKey = localKey(0, encodeCells([]));
-    if (this.node.keys.length === 0 && !groups.get(onlyKey)) groups.set(onlyKey, encodeCells(this.pack([])));
     const closed = task.isFinal
       ? [ALL_KEYS]
       : keysInTime(this.watermarks.previousMs(task), this.watermarks.currentMs(task));
