@@ -34,7 +34,7 @@ class Pattern {
   findAll(text: string): RegExpExecArray[] {
     const matches = [];
     let from = 0;
-    for (let match = this.find(text); match; match = this.find(text, from)) {
+    for (let match = this.find(text, from); match; match = this.find(text, from)) {
       // V8 can find an empty match between the halves of a surrogate pair.
       const splitsPair = match[0] === "" && (text.codePointAt(match.index - 1) ?? 0) > 0xffff;
       if (!splitsPair) matches.push(match);
