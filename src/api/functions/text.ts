@@ -81,7 +81,7 @@ export const translate = ofColumnAndValues<Text, [from: TextValue, to: TextValue
 /** The position of the first match, from 1. Zero if there is none. */
 export const instr = ofColumnAndValues<Int, [part: TextValue]>("instr");
 export const locate = locating("locate");
-export const position = locating("position");
+export const position = locate;
 export const levenshtein = ofColumns<Int, [left: ColumnOrName, right: ColumnOrName, threshold?: IntValue]>(
   "levenshtein",
 );

@@ -51,7 +51,7 @@ export const hour = ofColumns<Int>("hour");
 export const minute = ofColumns<Int>("minute");
 export const second = ofColumns<Int>("second");
 export const date_part = extracting("date_part");
-export const extract = extracting("extract");
+export const extract = date_part;
 
 export const date_trunc = ofUnitAndColumns<Timestamp, [time: Time]>("date_trunc");
 export const trunc = ofColumnAndValues<Day, [unit: TextValue]>("trunc");

@@ -6,10 +6,13 @@ import * as time from "../../../src/api/functions/time.js";
 import { FUNCTION_NAMES } from "../../../src/operators/expressions/functions.js";
 import { run, tableOf } from "./run-expression.js";
 
+// The SQL parser renames these too.
+const AS_IN_SQL = { position: "locate", extract: "date_part" };
+
 test("each wrapper calls the function of its own name", () => {
   const wrappers = Object.entries({ ...maths, ...text, ...time });
   const called = wrappers.map(([, wrapper]) => syntaxOfExpr(wrapper("a", "b", "c")).name);
-  expect(called).toEqual(wrappers.map(([name]) => name));
+  expect(called).toEqual(wrappers.map(([name]) => AS_IN_SQL[name] ?? name));
   expect(FUNCTION_NAMES).toEqual(expect.arrayContaining(called));
 });
 

@@ -77,7 +77,7 @@ export const SEARCHES: Record<string, FunctionDefinition> = {
   startswith: searching((text, part) => matchesAt(text, text.start, part)),
   endswith: searching((text, part) => matchesAt(text, text.end - sizeOf(part), part)),
   instr: simple([UTF8, UTF8], t.int, (text, part) => locate(part, text, 1)),
-  "locate position": { ...LOCATE, evaluate: evaluateLocate },
+  locate: { ...LOCATE, evaluate: evaluateLocate },
   levenshtein: simple([TEXT, TEXT, optional(INT, Infinity)], t.int, (left, right, threshold) => {
     const distance = editDistance(left, right);
     return distance <= threshold ? distance : -1;

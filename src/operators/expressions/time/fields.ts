@@ -66,5 +66,5 @@ export const FIELDS: Record<string, FunctionDefinition> = {
   hour: simple([MOMENT], t.int, hourOf),
   minute: simple([MOMENT], t.int, minuteOf),
   second: simple([MOMENT], t.int, secondOf),
-  "date_part datepart extract": EXTRACT,
+  "date_part datepart": EXTRACT,
 };
