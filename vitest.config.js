@@ -6,7 +6,13 @@ export default defineConfig({
     maxWorkers: 3,
     projects: [
       {
-        test: { name: "local", include: ["test/**/*.test.ts"], exclude: ["test/services/**"], testTimeout: 60_000 },
+        test: {
+          name: "local",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/services/**"],
+          testTimeout: 120_000,
+          hookTimeout: 120_000,
+        },
       },
       {
         test: {

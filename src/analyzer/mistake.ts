@@ -6,5 +6,5 @@ export const invalidJob = (facts: string, nextStep: string) => new OncewardError
 
 /** An error in one of a call's arguments, which points at it if it was written in SQL. */
 export function mistakeIn(syntax: Syntax | undefined, { user }: Analysis, facts: string, nextStep: string) {
-  return invalidJob(`${user}${syntax?.at ? ` ${pointAt(syntax.at)}` : ""}: ${facts}`, nextStep);
+  return invalidJob(`${user}: ${facts}${syntax?.at ? ` It is ${pointAt(syntax.at)}.` : ""}`, nextStep);
 }

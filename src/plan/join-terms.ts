@@ -27,6 +27,8 @@ export interface JoinSide {
 
 export interface JoinTerms {
   readonly sides: readonly [JoinSide, JoinSide];
+  /** For each key, whether null equals null. */
+  readonly nullsMatch: readonly boolean[];
   /** Terms to check on each pair of rows with equal keys. */
   readonly rest: readonly Expression[];
 }
@@ -64,15 +66,17 @@ export function joinTermsOf(node: JoinNode): JoinTerms {
   });
   const sides = [newSide("left", "full", "anti"), newSide("right", "full")] as const;
   const rest: Expression[] = [];
+  const nullsMatch: boolean[] = [];
   for (const term of node.terms) {
     const only = sideOf(node, columnsUsed(term));
-    const operands = term.kind === "call" && term.name === "=" ? term.args : [];
+    const operands = term.kind === "call" && ["=", "<=>"].includes(term.name) ? term.args : [];
     const [first, second] = operands.map((operand) => sideOf(node, columnsUsed(operand)));
     if (only !== undefined) {
       sides[only].filters.push(term);
     } else if (first !== undefined && second !== undefined) {
       sides[first].keys.push(operands[0]!);
       sides[second].keys.push(operands[1]!);
+      nullsMatch.push(term.kind === "call" && term.name === "<=>");
     } else {
       rest.push(term);
     }
@@ -81,20 +85,22 @@ export function joinTermsOf(node: JoinNode): JoinTerms {
   for (const { side, expiry } of rest.flatMap((term) => boundOf(node, term) ?? [])) {
     if (expiry.lagMs > (sides[side].expiry?.lagMs ?? -Infinity)) sides[side].expiry = expiry;
   }
-  for (const columns of sides[0].keys.flatMap((key, index) => equalColumns(key, sides[1].keys[index]!))) {
+  for (const columns of sides[0].keys.flatMap((key, index) =>
+    nullsMatch[index] ? [] : equalColumns(key, sides[1].keys[index]!),
+  )) {
     for (const side of [0, 1] as const) {
       const isOtherBounded = eventTimesOf(node.inputs[otherSide(side)]).has(columns[otherSide(side)]);
       if (isOtherBounded) sides[side].expiry = { column: columns[side], lagMs: 0 };
     }
   }
-  return { sides, rest };
+  return { sides, nullsMatch, rest };
 }
 
 /** How far behind the query's watermark a node's input may be, because joins before it hold rows back. */
 export function inputLagMs(node: PlanNode): number {
   const lags = inputsOf(node).map((input) => {
     if (input.kind !== "join" || input.inputs.some(isTable)) return inputLagMs(input);
-    const holds = joinTermsOf(input).sides.map(({ expiry }) => (expiry && expiry.lagMs !== 0 ? expiry.lagMs + 1 : 0));
+    const holds = joinTermsOf(input).sides.map(({ expiry }) => expiry?.lagMs ?? 0);
     return inputLagMs(input) + Math.max(0, ...holds);
   });
   return Math.max(0, ...lags);

@@ -7,7 +7,8 @@ import { expressionsOf } from "./tree.js";
 const namesOf = (schema: Schema) => schema.map((field) => field.name);
 
 /** A node's input with exactly these columns. Pruning alone may leave more, which earlier nodes need. */
-function narrowed(input: PlanNode, schema: Schema): PlanNode {
+function narrowed(input: PlanNode, names: readonly string[]): PlanNode {
+  const schema = input.schema.filter((field) => names.includes(field.name));
   const pruned = pruneColumns(input, namesOf(schema));
   if (pruned.schema.length === schema.length) return pruned;
   const expressions = schema.map(({ name, type }) => ({ kind: "column" as const, name, type }));
@@ -48,23 +49,21 @@ export function pruneColumns(node: PlanNode, used: readonly string[] = namesOf(n
       return passingOn(node, []);
     case "watermark":
       return passingOn(node, [node.column]);
-    case "deduplicate":
-      return passingOn(node, [...node.columns, ...eventTimesOf(node.input).keys()]);
+    case "deduplicate": {
+      // As in Spark, an event time that nothing else uses does not make rows late here, nor in a join.
+      const needed = [...used, ...node.columns, ...(node.isWithinWatermark ? eventTimesOf(node.input).keys() : [])];
+      const input = narrowed(node.input, needed);
+      return { ...node, schema: input.schema, input };
+    }
     case "function":
     case "stateFunction":
       return { ...node, input: pruneColumns(node.input) };
     case "union":
-      return { ...node, schema, inputs: node.inputs.map((input) => narrowed(input, schema)) };
+      return { ...node, schema, inputs: node.inputs.map((input) => narrowed(input, used)) };
     case "aggregate":
       return { ...node, input: pruneColumns(node.input, [...node.keys.map((key) => key.column), ...own]) };
     case "join": {
-      const [left, right] = node.inputs.map((input) => {
-        const needed = [...used, ...own, ...eventTimesOf(input).keys()];
-        return narrowed(
-          input,
-          input.schema.filter((field) => needed.includes(field.name)),
-        );
-      }) as [PlanNode, PlanNode];
+      const [left, right] = node.inputs.map((input) => narrowed(input, [...used, ...own])) as [PlanNode, PlanNode];
       const hasRight = node.type !== "semi" && node.type !== "anti";
       return { ...node, schema: [...left.schema, ...(hasRight ? right.schema : [])], inputs: [left, right] };
     }

@@ -62,11 +62,11 @@ function aggregateMeaning(node: AggregateNode, outputMode: OutputMode) {
 }
 
 function joinMeaning(node: JoinNode) {
-  const { sides } = joinTermsOf(node);
+  const { sides, nullsMatch } = joinTermsOf(node);
   const [left, right] = sides.map(({ keys, expiry }) => {
     return `(${keys.map(expressionText).join(", ")})${expiry ? ` until ${expiry.column}` : ""}`;
   });
-  const rule = `is a ${node.type} join of ${left} with ${right}`;
+  const rule = `is a ${node.type} join of ${left} with ${right}${nullsMatch.includes(true) ? " where nulls match" : ""}`;
   const keyTypes = sides[0].keys.map((key) => key.type);
   const table = node.inputs.find(isTable);
   if (table)

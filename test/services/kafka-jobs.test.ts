@@ -1,8 +1,9 @@
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { duckdb } from "../support/duckdb.js";
 import { eventually, useKafka } from "../support/kafka-fixture.js";
 import { onOneBroker } from "../support/kafka-topics.js";
+import { seededRandom, syntheticTrip } from "../support/synthetic-trips.js";
 import { hasPublicData, scratchFolder } from "../support/scratch.js";
 import { expectTaxiOutputs, taxiJson } from "../support/taxi.js";
 import { deadLettersOf, onceward, ROOT } from "../support/worker-process.js";
@@ -26,6 +27,36 @@ test.skipIf(!hasPublicData)("the example job takes the 2016 sample, and running 
 
   await onceward([...command, "--available-now"], options).succeeded();
   await expectTaxiOutputs(options.cwd);
+});
+
+test("the tutorial takes a JSON file's trips from a topic to Parquet and the console, as a batch and as a stream", async () => {
+  const [cwd, random] = [scratchFolder(), seededRandom(1)];
+  const trips = Array.from({ length: 1000 }, (_, id) =>
+    JSON.stringify({ ...syntheticTrip(id, random), trip_type: "1" }),
+  );
+  writeFileSync(`${cwd}/trips.json`, trips.join("\n"));
+  const topic = await kafka.createTopic({ replicas: onOneBroker(8) });
+  const lines = readFileSync(`${cwd}/trips.json`, "utf8").split("\n");
+  await kafka.send(
+    topic,
+    lines.map((value, index) => ({ value, partition: index % 8 })),
+  );
+
+  const options = { cwd, env: { KAFKA_BROKER: kafka.cluster.brokers[0], TOPIC: topic } };
+  const runs = await Promise.all([
+    onceward(["run", `${ROOT}/examples/tutorial/batch.ts`], options).succeeded(),
+    onceward([`${ROOT}/examples/tutorial/stream.ts`], {
+      ...options,
+      cli: `${ROOT}/node_modules/jiti/lib/jiti-cli.mjs`,
+    }).succeeded(),
+  ]);
+  for (const { stdout } of runs) expect(stdout).toMatch(/\|vendorid\|lpep_pickup_datetime\|[^]*\| *2015-12-31 23:59/);
+  const written = (folder) => duckdb(`FROM '${cwd}/out/${folder}/*.parquet' ORDER BY ALL`);
+  const batch = await written("batch");
+  const columns = Object.keys(batch[0]).map((name) => `${name}: 'VARCHAR'`);
+  expect(columns).toHaveLength(20);
+  expect(batch).toEqual(await duckdb(`FROM read_json('${cwd}/trips.json', columns = { ${columns} }) ORDER BY ALL`));
+  expect(await written("stream")).toEqual(batch);
 });
 
 test("a batch read ends at its offsets, keeps Kafka's columns, and names a dead letter's offset", async () => {

@@ -17,7 +17,7 @@ export interface Keyed {
   readonly rows: Rows;
   /** For each row. Undefined where the row fails the terms about its own side. */
   readonly keys: readonly (Buffer | undefined)[];
-  /** Whether a row has a key and no part of it is null. */
+  /** Whether a row has a key with no null in it that could equal nothing. */
   readonly canMatch: (row: number) => boolean;
 }
 
@@ -52,7 +52,7 @@ export class Matcher {
     for (const row of rowsPassing(filters, rows, task, this.functions)) {
       const cells = cellsAt(columns, row);
       keys[row] = ownKeyOf(cells);
-      hasWholeKey[row] = Number(!cells.includes(null));
+      hasWholeKey[row] = Number(cells.every((cell, index) => cell !== null || this.terms.nullsMatch[index]));
     }
     return { rows, keys, canMatch: (row) => hasWholeKey[row] === 1 };
   }
