@@ -1,14 +1,10 @@
-import { inspect } from "node:util";
-import { fitsInt64 } from "../columns/scalars.js";
-import { checkType, t } from "../columns/t.js";
-import type { DataType, Schema, SimpleType } from "../columns/types.js";
-import { cellOfValue } from "../columns/values.js";
+import { checkType } from "../columns/t.js";
+import type { DataType, SimpleType } from "../columns/types.js";
 import { OncewardError } from "../common/errors.js";
 import { parseDdlType } from "../formats/ddl.js";
-import { type ResolvedItem, resolveItems } from "../operators/expressions/resolve.js";
-import { literalOf } from "../plan/expressions/literal.js";
 import type { Syntax } from "../plan/syntax.js";
 import { parseSelectItem } from "../sql/parse.js";
+import { brief, checkName, PARTS, syntaxOf, syntaxOfExpr } from "./expr-syntax.js";
 import type {
   ArithmeticResult,
   CastResult,
@@ -27,6 +23,8 @@ import type {
 } from "./expr-types.js";
 import type { Applied, CommonOfColumns } from "./functions/call.js";
 import { syntaxOfName } from "./functions/column-name.js";
+
+export { isExpr, syntaxOfExpr } from "./expr-syntax.js";
 
 declare const TYPES: unique symbol;
 
@@ -253,9 +251,6 @@ export interface WhenExpr<out Uses extends string, out Out> extends Expr<Uses, S
   ): Expr<Uses | UsesOf<Value>, SettledResult<CommonResult<Out, OutOf<Value>>>, string>;
 }
 
-// A registered symbol, because a job file may load another copy of this module than the worker that runs it.
-const PARTS = Symbol.for("onceward.expr");
-
 /** Stands for an Expr of any type: the types are the compiler's business, and there is one implementation. */
 export type Untyped = Expr<never, never, never>;
 
@@ -293,11 +288,6 @@ class BuiltWhen extends Built {
   }
 }
 
-/** What an expression says. It is an alias, if the expression has one. */
-export function syntaxOfExpr(expr: AnyExpr): Syntax {
-  return (expr as Built)[PARTS];
-}
-
 export function exprOfSyntax(syntax: Syntax): Untyped {
   return new Built(syntax);
 }
@@ -316,37 +306,6 @@ function buildCast(expr: AnyExpr, target: DataType | string, isTry: boolean): Un
 
 function buildWhen(earlier: readonly Syntax[], condition: unknown, value: unknown): WhenExpr<never, never> {
   return new BuiltWhen(earlier, condition, value);
-}
-
-function checkName(name: unknown, method: string): string {
-  if (typeof name === "string" && name !== "") return name;
-  throw new OncewardError("INVALID_JOB", `${method} needs a name, not ${brief(name)}.`, "Give it a string.");
-}
-
-function brief(value: unknown): string {
-  return isExpr(value) ? "an expression" : inspect(value, { depth: 0, maxArrayLength: 3, breakLength: Infinity });
-}
-
-function typeOfValue(value: unknown): DataType | undefined {
-  if (typeof value === "number")
-    return (value | 0) === value ? t.int : Number.isSafeInteger(value) ? t.bigint : t.double;
-  if (typeof value === "bigint") return fitsInt64(value) ? t.bigint : undefined;
-  if (typeof value === "boolean") return t.boolean;
-  if (typeof value === "string" || value === null) return t.string;
-  if (value instanceof Date)
-    return value.getUTCFullYear() >= 1 && value.getUTCFullYear() <= 9999 ? t.timestamp : undefined;
-  return value instanceof Uint8Array ? t.binary : undefined;
-}
-
-function syntaxOf(operand: unknown, method: string): Syntax {
-  if (isExpr(operand)) return syntaxOfExpr(operand);
-  const type = typeOfValue(operand);
-  if (type) return { kind: "constant", literal: literalOf(type, cellOfValue(type, operand, method)) };
-  throw new OncewardError(
-    "INVALID_JOB",
-    `${method} cannot take ${brief(operand)}.`,
-    "Give it an expression, a number, a 64-bit bigint, a string, a boolean, a Date of the years 1 to 9999, bytes or null.",
-  );
 }
 
 export function call(method: string, name: string, operands: readonly unknown[]): Untyped {
@@ -391,12 +350,4 @@ export function coalesce<const Given extends readonly Operand[]>(
 /** Reads a string as a column's name. */
 export function asColumn(given: unknown): unknown {
   return typeof given === "string" ? col(given) : given;
-}
-
-export function isExpr(value: unknown): value is AnyExpr {
-  return typeof value === "object" && value !== null && PARTS in value;
-}
-
-export function resolveExpr(expr: AnyExpr, schema: Schema, user: string): ResolvedItem {
-  return resolveItems([syntaxOfExpr(expr)], schema, { user })[0]!;
 }

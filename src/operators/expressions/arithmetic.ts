@@ -78,6 +78,13 @@ function boundedDecimal({ whole, scale }: { whole: number; scale: number }): Dec
   return t.decimal(MAX_DECIMAL_PRECISION, Math.max(MAX_DECIMAL_PRECISION - whole, Math.min(scale, LEAST_KEPT_SCALE)));
 }
 
+/** As in Spark, a whole number such as 2L counts by its digits, though it has a type. */
+function withDigits(operand: Operand): Operand {
+  const { expression } = operand;
+  const isWritten = expression.kind === "literal" && !expression.foldedFrom && expression.type.kind !== "double";
+  return isWritten ? { expression, isConstant: true } : operand;
+}
+
 function signatureOf(operator: Operator, operands: readonly Operand[]): Signature | undefined {
   if (operands.length !== 2) return undefined;
   const types = adaptedTypes(operands);
@@ -87,7 +94,7 @@ function signatureOf(operator: Operator, operands: readonly Operand[]): Signatur
     const result = operator.worksIn ?? widest;
     return { args: [result, result], result };
   }
-  const args = operands.map((operand, index) => exactDecimal(operand) ?? asDecimal(types[index]!));
+  const args = operands.map((operand, index) => exactDecimal(withDigits(operand)) ?? asDecimal(types[index]!));
   return { args, result: boundedDecimal(operator.digits(args[0]!, args[1]!)) };
 }
 
@@ -106,13 +113,14 @@ function computeExactly({ exact, sign }: Pick<Operator, "exact" | "sign">, input
   });
 }
 
-function arithmetic(operator: Operator, guard = (kernel: Kernel) => kernel): FunctionDefinition {
+function arithmetic(operator: Operator, { isTry = false } = {}): FunctionDefinition {
   const kernel: Kernel = (inputs) =>
     isExact(inputs.resultType) ? computeExactly(operator, inputs) : computeNumbers(operator.sign, inputs);
   return {
     takes: operator.dateSignatures ? "two numbers, or a DATE and an INT of days" : "two numbers",
     signature: (operands) => signatureOf(operator, operands),
-    evaluate: nullIfAnyNull(guard(kernel)),
+    evaluate: nullIfAnyNull(isTry ? forgiving(kernel) : kernel),
+    triesCasts: isTry,
   };
 }
 
@@ -193,11 +201,11 @@ export const ARITHMETIC: Record<string, FunctionDefinition> = {
   "/": arithmetic(DIVIDE),
   "%": arithmetic(REMAINDER),
   div: wholeQuotient,
-  try_add: arithmetic(ADD, forgiving),
-  try_subtract: arithmetic(SUBTRACT, forgiving),
-  try_multiply: arithmetic(MULTIPLY, forgiving),
-  try_divide: arithmetic(DIVIDE, forgiving),
-  try_mod: arithmetic(REMAINDER, forgiving),
+  try_add: arithmetic(ADD, { isTry: true }),
+  try_subtract: arithmetic(SUBTRACT, { isTry: true }),
+  try_multiply: arithmetic(MULTIPLY, { isTry: true }),
+  try_divide: arithmetic(DIVIDE, { isTry: true }),
+  try_mod: arithmetic(REMAINDER, { isTry: true }),
   negative: {
     takes: "a number",
     signature([operand]) {

@@ -2,6 +2,8 @@ import type { Column } from "../../columns/column.js";
 import { t } from "../../columns/t.js";
 import { bigintReader, mapRows, nullIfAnyNull } from "./kernel.js";
 import { commonType, type FunctionDefinition, isUntypedNull, strictlyOneOf } from "./signature.js";
+import { BIGINT, INT } from "./text/parameters.js";
+import { form, rowFunction } from "./text/row-function.js";
 
 type Operation = (left: bigint, right: bigint) => bigint;
 
@@ -32,10 +34,17 @@ function combining(operate: Operation): FunctionDefinition {
   );
 }
 
+/** As in Java, only the low 5 or 6 bits of the distance count. */
+const UNSIGNED_SHIFT = rowFunction(
+  form([INT, INT], t.int, (value, bits) => (value >>> bits) | 0),
+  form([BIGINT, INT], t.bigint, (value, bits) => BigInt.asIntN(64, BigInt.asUintN(64, value) >> BigInt(bits & 63))),
+);
+
 export const BITWISE: Record<string, FunctionDefinition> = {
   "&": combining((left, right) => left & right),
   "|": combining((left, right) => left | right),
   "^": combining((left, right) => left ^ right),
+  shiftrightunsigned: UNSIGNED_SHIFT,
   "~": bitwise(
     "a whole number",
     strictlyOneOf(...WHOLE_TYPES.map((result) => ({ args: [result], result }))),

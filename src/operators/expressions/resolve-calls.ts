@@ -48,7 +48,8 @@ export function builtInCall(name: string, operands: readonly Operand[]): Express
       "Check the number of arguments, and convert one of the wrong type with a cast.",
     );
   }
-  const args = operands.map((operand, index) => convert(operand, signature.args[index]!, "implicit", text));
+  const manner = { implicit: true, isTry: definition.triesCasts };
+  const args = operands.map((operand, index) => convert(operand, signature.args[index]!, manner, text));
   return { kind: "call", type: signature.result, name, args };
 }
 
@@ -56,17 +57,11 @@ export function builtInCall(name: string, operands: readonly Operand[]): Express
 export function convert(
   operand: Operand,
   type: DataType,
-  manner: "implicit" | "cast" | "try",
+  { implicit, isTry }: Pick<Cast, "implicit" | "isTry">,
   within?: () => string,
 ): Expression {
   const input = operand.expression;
-  const cast: Cast = {
-    kind: "cast",
-    type,
-    input,
-    implicit: manner === "implicit",
-    ...(manner === "try" && { isTry: true }),
-  };
+  const cast: Cast = { kind: "cast", type, input, implicit, ...(isTry && { isTry }) };
   if (isUntypedNull(operand)) return { ...literalOf(type, null), foldedFrom: cast };
   if (isSameType(input.type, type)) return input;
   if (isUntypedList(operand) && input.kind === "call" && input.name === type.kind) {

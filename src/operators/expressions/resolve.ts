@@ -56,7 +56,7 @@ class Resolver {
       }
       case "cast": {
         const input = this.operand(syntax.input);
-        const expression = convert(input, syntax.type, syntax.isTry ? "try" : "cast");
+        const expression = convert(input, syntax.type, { implicit: false, isTry: syntax.isTry });
         return { expression, isConstant: false, name: input.name, isNameBorrowed: true };
       }
       case "field":
@@ -129,12 +129,13 @@ function hasFields({ expression: { type } }: Operand, key: Operand): boolean {
 
 function shifted(time: Operand, interval: Interval): Expression {
   const { kind } = time.expression.type;
-  if (kind !== "date" && kind !== "timestamp" && kind !== "string") {
+  const isText = kind === "string" && !isUntypedNull(time);
+  if (isText ? interval.months !== 0 : kind !== "date" && kind !== "timestamp" && !isUntypedNull(time)) {
     throw mistake(`an interval moves a TIMESTAMP or a DATE, but ${typeFact(time)}.`, "Cast it to one.");
   }
   const moved = builtInCall("add_interval", [time, ...intervalOperands(interval)]);
   // As in Spark, text that is moved is text again.
-  return kind === "string" && !isUntypedNull(time) ? convert(computed(moved), t.string, "implicit") : moved;
+  return isText ? convert(computed(moved), t.string, { implicit: true }) : moved;
 }
 
 function settled(operand: Operand, syntax: Syntax, analysis: Analysis): Expression {
@@ -163,5 +164,5 @@ export function resolveItems(items: readonly Syntax[], schema: Schema, analysis:
 
 /** Converts an expression with a cast that its text does not show. */
 export function castTo(expression: Expression, type: DataType, analysis: Analysis): Expression {
-  return locating(undefined, analysis, () => convert(computed(expression), type, "implicit"));
+  return locating(undefined, analysis, () => convert(computed(expression), type, { implicit: true }));
 }

@@ -34,6 +34,8 @@ export interface FunctionDefinition {
   readonly takes: string;
   readonly signature: (operands: readonly Operand[]) => Signature | undefined;
   readonly evaluate: Evaluator;
+  /** An argument that cannot be converted becomes null, and does not fail its row. */
+  readonly triesCasts?: boolean;
 }
 
 // Within each list, a type widens to those after it.

@@ -62,3 +62,11 @@ test("JSON.parse, from_json and get_json_object read back what to_json writes", 
   });
   fc.assert(property, { seed: 4, numRuns: 15 });
 });
+
+test("to_json's short cut for amounts prints them as a cast does", () => {
+  const amounts = Array.from({ length: 2000 }, (_, i) => (i - 1000) / 100);
+  const rows = [...amounts, -0, 0.001, 9999999.99, 1e7, 0.1 + 0.2].map((x) => [x]);
+  const table = tableOf("x DOUBLE", rows);
+  const printed = run(expr("CAST(x AS STRING)"), table).values.map((text) => `[${text}]`);
+  expect(run(expr("to_json(array(x))"), table).values).toEqual(printed);
+});

@@ -1,6 +1,6 @@
 import * as ascii from "../../../formats/text/ascii.js";
 
-const { QUOTE } = ascii;
+const { MINUS, QUOTE, ZERO } = ascii;
 
 const SHORT_ESCAPES: Record<number, string> = {
   8: "\\b",
@@ -60,6 +60,26 @@ export class JsonOutput {
     const { data, length } = this;
     for (let i = 0; i < text.length; i++) data[length + i] = text.charCodeAt(i);
     this.length += text.length;
+  }
+
+  /** The last `count` digits of a number from 0 to 2^31. */
+  digits(value: number, count: number): void {
+    this.reserve(count);
+    const { data, length } = this;
+    for (let at = length + count - 1; at >= length; at--) {
+      const rest = (value / 10) | 0;
+      data[at] = ZERO + value - 10 * rest;
+      value = rest;
+    }
+    this.length += count;
+  }
+
+  int(value: number): void {
+    if (value < 0) this.byte(MINUS);
+    const magnitude = Math.abs(value);
+    let count = 1;
+    for (let limit = 10; magnitude >= limit; limit *= 10) count++;
+    this.digits(magnitude, count);
   }
 
   /** Writes UTF-8 as a JSON string, without decoding it. */

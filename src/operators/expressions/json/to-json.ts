@@ -11,7 +11,7 @@ import { hasRow, stepOf } from "../row-set.js";
 import { type FunctionDefinition, scaleOf, typeOf } from "../signature.js";
 import { escapeOf, Fragment, JsonOutput } from "./json-output.js";
 
-const { CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, OPEN_BRACE, OPEN_BRACKET } = ascii;
+const { CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, MINUS, OPEN_BRACE, OPEN_BRACKET, POINT } = ascii;
 
 /** Writes a value that is not null. */
 type Writer = (row: number) => void;
@@ -36,20 +36,37 @@ export function doubleJson(value: number): string {
   return Number.isFinite(value) ? sparkText(t.double, value)! : `"${value}"`;
 }
 
-const TWO_DIGITS = Array.from({ length: 60 }, (_, value) => String(value).padStart(2, "0"));
+/** Most doubles in data are amounts with two decimals at most. Those are written without making a string. */
+function writeDouble(value: number, output: JsonOutput): void {
+  const magnitude = Math.abs(value);
+  const hundredths = Math.round(magnitude * 100);
+  if (hundredths / 100 !== magnitude || magnitude >= 1e7) return output.ascii(doubleJson(value));
+  if (value < 0 || Object.is(value, -0)) output.byte(MINUS);
+  output.int(Math.floor(magnitude));
+  output.byte(POINT);
+  if (hundredths % 10 === 0) output.digits(hundredths / 10, 1);
+  else output.digits(hundredths, 2);
+}
 
 /** Neighbouring rows are mostly of one day, so its text is kept. */
 function timestampWriter(values: BigInt64Array, output: JsonOutput): Writer {
   let lastDay = NaN;
-  let dayText = "";
+  let opening = "";
   return (row) => {
     const ms = Number(floorDivide(values[row]!, 1000n));
     const day = Math.floor(ms / MS_PER_DAY);
-    if (day !== lastDay) dayText = formatDate((lastDay = day));
+    if (day !== lastDay) opening = `"${formatDate(day)}T`;
+    lastDay = day;
     const msOfDay = ms - day * MS_PER_DAY;
-    const seconds = Math.floor(msOfDay / 1000);
-    const time = `${TWO_DIGITS[Math.floor(seconds / 3600)]}:${TWO_DIGITS[Math.floor(seconds / 60) % 60]}:${TWO_DIGITS[seconds % 60]}`;
-    output.ascii(`"${dayText}T${time}.${String(msOfDay % 1000).padStart(3, "0")}Z"`);
+    output.ascii(opening);
+    output.digits(Math.floor(msOfDay / 3_600_000), 2);
+    output.byte(COLON);
+    output.digits(Math.floor(msOfDay / 60_000) % 60, 2);
+    output.byte(COLON);
+    output.digits(Math.floor(msOfDay / 1000) % 60, 2);
+    output.byte(POINT);
+    output.digits(msOfDay, 3);
+    output.ascii('Z"');
   };
 }
 
@@ -117,7 +134,7 @@ function writerFor(column: Column, output: JsonOutput): Writer {
       return (row) => output.ascii(`"${asBuffer(data).toString("base64", offsets[row], offsets[row + 1])}"`);
     }
     case "float64":
-      return (row) => output.ascii(doubleJson(column.values[row]!));
+      return (row) => writeDouble(column.values[row]!, output);
     case "int128":
       return (row) => output.ascii(decimalText(cellAt(column, row) as bigint, scaleOf(type)));
     case "int64":
@@ -126,7 +143,7 @@ function writerFor(column: Column, output: JsonOutput): Writer {
         : (row) => output.ascii(String(column.values[row]));
     case "int32":
       if (type.kind === "date") return (row) => output.ascii(`"${formatDate(column.values[row]!)}"`);
-      return (row) => output.ascii(String(column.values[row]));
+      return (row) => output.int(column.values[row]!);
     case "bits":
       return (row) => output.ascii(cellAt(column, row) ? "true" : "false");
   }

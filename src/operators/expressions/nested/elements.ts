@@ -6,7 +6,15 @@ import { literalOf } from "../../../plan/expressions/literal.js";
 import { comparator, hasOrder } from "../comparator.js";
 import { type Inputs, type Kernel, mapRows, nullIfAnyNull, numberReader, type Problem, testRows } from "../kernel.js";
 import { stepOf } from "../row-set.js";
-import { commonType, convertsTo, type FunctionDefinition, type Operand, typeOf } from "../signature.js";
+import {
+  commonType,
+  convertsTo,
+  type FunctionDefinition,
+  isUntypedNull,
+  type Operand,
+  typeOf,
+  widensTo,
+} from "../signature.js";
 import { Lists, onArray, onMap, pickValues } from "./lists.js";
 
 /** The type in which a value is looked for among items. Text is not read as another type here. */
@@ -43,7 +51,9 @@ function indexing(count: Counting, whenOutside: Problem | null): FunctionDefinit
   return {
     takes: "an array and a whole number",
     signature: onArray((array, [index]) =>
-      index && convertsTo(index, t.int) ? { args: [array, t.int], result: array.element } : undefined,
+      index && (count === FROM_ZERO ? convertsTo : widensTo)(index, t.int)
+        ? { args: [array, t.int], result: array.element }
+        : undefined,
     ),
     evaluate: nullIfAnyNull((inputs) => {
       const lists = new Lists(inputs.args[0]!);
@@ -73,7 +83,7 @@ function searching(result: DataType, kernel: Kernel): FunctionDefinition {
   return {
     takes: "an array and a value of its elements' type",
     signature: onArray(({ element }, [wanted]) => {
-      const type = searchType(element, wanted);
+      const type = wanted && !isUntypedNull(wanted) ? searchType(element, wanted) : undefined;
       return type && { args: [t.array(type), type], result };
     }),
     evaluate: nullIfAnyNull(kernel),
@@ -161,7 +171,13 @@ function mapPart(part?: "key" | "value"): FunctionDefinition {
 }
 
 export const MAP_ELEMENTS: Record<string, FunctionDefinition> = {
-  "[]": mapValue,
+  // Spark converts a key in brackets to the map's type, and elsewhere widens the two.
+  "[]": {
+    ...mapValue,
+    signature: onMap((map, [key]) =>
+      key && convertsTo(key, map.key) ? { args: [map, map.key], result: map.value } : undefined,
+    ),
+  },
   element_at: mapValue,
   try_element_at: mapValue,
   map_contains_key: byKey(() => t.boolean, containsKey),

@@ -1,0 +1,172 @@
+import { FAILS, REFUSED } from "../support/notation.js";
+
+const rowsOf = (values) => values.map((value) => [value]);
+
+const DOCUMENT = String.raw`{"a": {"b": [1, 2.50, 1e3, "x\"\u00e9\/\u001f", null, true]}, "s": "t\nu", "n": null, "odd key": -0,
+  "big": 12345678901234567890, "e\u0073c": 1, "twice": null, "twice": 2, "twice": 3, "one": ["only"], "none": [],
+  "list": [{"k": "a", "l": [1, 2]}, {"k": "b", "l": [3]}, {"j": 0}], "deep": [[1, [2]], [3], 4]}`;
+
+export default [
+  {
+    name: "to_json",
+    columns:
+      "n INT, big BIGINT, x DOUBLE, m DECIMAL(20,10), s STRING, bytes BINARY, flag BOOLEAN, day DATE, time TIMESTAMP",
+    rows: [
+      [1, 9223372036854775807n, 1, "12.5", "plain", "00ff10", true, "2024-01-31", "2024-01-31 12:00:00"],
+      [
+        -1,
+        -1,
+        1e7,
+        "0",
+        'é😀"\\/\b\f\n\r\t\u0000\u001f\u007f\u2028',
+        "",
+        false,
+        "0001-01-01",
+        "1969-12-31 23:59:59.999999",
+      ],
+      [0, 0, NaN, "-0.0000000123", "", "ff".repeat(60), null, "9999-12-31", "0001-01-01 01:02:03.0456"],
+      [null, null, -Infinity, "0.000001", null, null, null, null, null],
+      [null, null, -0, null, null, null, null, null, null],
+      [null, null, null, null, null, null, null, null, null],
+    ],
+    expressions: [
+      "to_json(struct(*))",
+      "to_json(array(n, NULL))",
+      "to_json(array(struct(s), NULL))",
+      "to_json(map('k', s, 'l', NULL))",
+      "to_json(named_struct('a\"é', struct(n), 'b', array(array(x)), 'c', map(1, day)))",
+      "to_json(if(flag, struct(n), NULL))",
+      "to_json(map(1.50, n))",
+      "to_json(map(true, n))",
+      "to_json(map(1e7, n))",
+      {
+        sql: "to_json(map(DATE '2024-01-31', n))",
+        differs: "A date as a key is written as a date. Spark writes its number of days.",
+        ours: { values: [1, -1, 0, null, null, null].map((n) => `{"2024-01-31":${n}}`) },
+      },
+      "to_json(n)",
+      {
+        sql: "to_json(struct(n), map('ignoreNullFields', 'false'))",
+        differs: "to_json and from_json take no options.",
+        ours: REFUSED,
+      },
+    ],
+  },
+  {
+    name: "from_json",
+    columns: "j STRING",
+    rows: rowsOf([
+      '{"n": 1, "s": "é\\n", "x": 1.5, "time": "2024-01-31T12:00:00.123456+01:00", "day": "2024-01-31", "m": 1.255, "flag": true, "bytes": "AP8="}',
+      '{"s": {"a": [1]}, "list": [1, null], "point": {"x": 1, "other": 2}, "tags": {"a": 1, "b": null}, "big": 9223372036854775807}',
+      '{"s": 12, "n": null, "N": 5, "x": "NaN", "time": 1700000000, "list": [], "point": {}, "tags": {}}',
+      ' {"n": 1, "n": 2} ',
+      "{}",
+      null,
+    ]),
+    expressions: [
+      {
+        sql: "from_json(j, 'n INT, s STRING, x DOUBLE, big BIGINT, m DECIMAL(5,2), flag BOOLEAN, bytes BINARY')",
+        differs: "An object that is read into a string keeps its spaces. Spark writes it again without them.",
+        ours: { values: { 1: [null, '{"a": [1]}', null, 9223372036854775807n, null, null, null] } },
+      },
+      "from_json(j, 'day DATE, time TIMESTAMP')",
+      "from_json(j, 'STRUCT<list: ARRAY<INT>, point: STRUCT<x: INT, y: INT>, tags: MAP<STRING, INT>>')",
+      "from_json(j, 'n INT').n",
+      "from_json(j, j)",
+      "from_json(j, 'n NUMBER')",
+      "from_json(j)",
+      "from_json(1, 'n INT')",
+      {
+        sql: "from_json(CAST(j AS BINARY), 'n INT')",
+        differs: "Binary needs no cast. Spark refuses it.",
+        ours: { type: "struct<n:int>", values: [[1], [null], [null], [2], [null], null] },
+      },
+    ],
+  },
+  {
+    name: "from_json of bad input",
+    columns: "j STRING",
+    rows: rowsOf(['{"n": 1', "", "[]", '{"n": "x"}', '{"n": 1.5}', "{'n': 1}", '{"n": "1"}']),
+    expressions: [
+      {
+        sql: "from_json(j, 'n INT')",
+        differs:
+          "Text that is not JSON, or does not fit, fails the row, and a number may be quoted. Spark gives nulls.",
+        ours: { values: [FAILS, FAILS, FAILS, FAILS, FAILS, FAILS, [1]] },
+      },
+    ],
+  },
+  {
+    name: "from_json to an array",
+    columns: "j STRING",
+    rows: rowsOf(['[{"n": 1}, null, {}]', "[]", null]),
+    expressions: ["from_json(j, 'ARRAY<STRUCT<n: INT>>')"],
+  },
+  {
+    name: "from_json to a map",
+    columns: "j STRING",
+    rows: rowsOf(['{"a": "x", "b": null, "c": 1}', "{}", null]),
+    expressions: ["from_json(j, 'MAP<STRING, STRING>')"],
+  },
+  {
+    name: "get_json_object by path",
+    columns: "j STRING, path STRING",
+    rows: [
+      ...[
+        "$",
+        "$.a",
+        "$.a.b[1]",
+        "$.a.b[3]",
+        "$.a.b[4]",
+        "$.a.b[5]",
+        "$.a.b[9]",
+        "$.a.b[*]",
+        "$.s",
+        "$.S",
+        "$.n",
+        "$['odd key']",
+        "$.odd key",
+        "$.big",
+        "$.esc",
+        "$.twice",
+        "$.one[*]",
+        "$.none[*]",
+        "$.none",
+        "$.list[*].k",
+        "$.list[*].j",
+        "$.list[*].l[*]",
+        "$.list[0].l[*]",
+        "$.list.k",
+        "$.deep[*][*]",
+        "$.deep[1][*]",
+        "$.*",
+        "$..k",
+        "$.s[0]",
+        "$.a.b[-1]",
+        "a",
+        "",
+        "$.",
+        null,
+      ].map((path) => [DOCUMENT, path]),
+    ],
+    expressions: ["get_json_object(j, path)"],
+  },
+  {
+    name: "get_json_object of loose JSON",
+    columns: "j STRING",
+    rows: rowsOf(["{'a': 1}"]),
+    expressions: [
+      {
+        sql: "get_json_object(j, '$.a')",
+        differs: "Single quotes are not JSON. Spark reads them.",
+        ours: { values: [null] },
+      },
+    ],
+  },
+  {
+    name: "get_json_object by text",
+    columns: "j STRING",
+    rows: rowsOf(['{"a": 1}', '{"a": 1} more', '{"a": 1, "b": ', "[1]", '"text"', "null", "", "nonsense", null]),
+    expressions: ["get_json_object(j, '$.a')", "get_json_object(j, '$')", "get_json_object(j, '$[0]')"],
+  },
+];
