@@ -57,10 +57,21 @@ export default [
     name: `SELECT DISTINCT in ${mode} mode`,
     sources: { events: UNTIMED }, sql: "SELECT DISTINCT key, value % 2 AS parity FROM events", mode,
     steps: [[[1, "a", 1], [2, "a", 3]], [[3, "a", 5], [4, "a", 2]]],
+    differs: "SELECT DISTINCT is dropDuplicates, and writes each row once. In Spark it is an aggregate.",
+    ...(mode === "complete"
+      ? { refused: /needs an aggregate/ }
+      : { ours: { columns: ["key string", "parity int"], steps: [[["a", 1]], [["a", 0]]] } }),
   })),
   {
     name: "dropDuplicates with null event times",
     sources: EVENTS, views: { firsts: { sql: ALL, dropDuplicates: ["key", "time"] } }, sql: FIRSTS,
     steps: [[[null, "a", 1], [null, "a", 2], [50, "b", 4]], [[null, "a", 8], [null, "c", 16]]],
+    differs: "A row with no event time is a dead letter where state needs one. Spark keeps its key for ever.",
+    ours: { steps: [[[50, "b", 4]], []] },
+  },
+  {
+    name: "a late row in dropDuplicates, when no one uses the event time",
+    sources: EVENTS, views: { firsts: { sql: "SELECT key, value FROM events", dropDuplicates: ["key"] } }, sql: FIRSTS,
+    steps: [[[100, "a", 1]], [[101, "b", 2]], [[2, "c", 4]]],
   },
 ];

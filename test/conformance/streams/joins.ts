@@ -152,7 +152,7 @@ export default [
     sources: BOTH, sql: pairs("INNER", WITHIN), mode: "update", steps: MATCHES,
   },
   {
-    name: "an inner join with watermarks and no time bound drops late rows, and keeps the rest",
+    name: "a late row in an inner join with no time bound, whose times are not used",
     sources: BOTH, sql: pairs("INNER", "s.key = c.key"),
     steps: [{ shown: [[1, "a", 1]] }, watermarkAt(30), watermarkAt(31), { clicked: [[2, "a", 11], [50, "a", 12]] }],
   },
@@ -160,6 +160,8 @@ export default [
     name: "a LEFT join with a watermark only on the side that may be null",
     sources: { shown: UNTIMED, clicked: timed("10 seconds") }, sql: pairs("LEFT", WITHIN),
     steps: [{ shown: [[10, "a", 1], [10, "b", 2]], clicked: [[11, "a", 11]] }, { clicked: [[26, "z", 0]] }, { shown: [[5, "c", 3]] }],
+    differs: "The other side's watermark is enough to write an outer row. Spark accepts the query and never writes it.",
+    ours: { steps: { 1: [[2, null]], 2: [[3, null]] } },
   },
   {
     name: "a join of two windowed aggregates",
@@ -181,5 +183,57 @@ export default [
       { clicked: [[14, "a", 11], [14, "b", 12]] },
       { ...watermarkAt(40), bought: [[50, "z", 0]] },
     ],
+  },
+  {
+    name: "a late row in an inner join with no time bound, whose times are selected",
+    sources: BOTH, sql: "SELECT s.time AS shown, c.time AS clicked FROM shown s JOIN clicked c ON s.key = c.key",
+    steps: [{ shown: [[1, "a", 1]] }, watermarkAt(30), watermarkAt(31), { clicked: [[2, "a", 11], [50, "a", 12]] }],
+  },
+  {
+    name: "the millisecond at which a window closes after a join with strict bounds",
+    sources: BOTH,
+    sql: `
+      SELECT window.start AS opens, count(*) AS n
+      FROM (SELECT s.time FROM shown s JOIN clicked c ON ${STRICTLY_WITHIN}) GROUP BY window(time, '10 seconds')`,
+    steps: [{ shown: [[8, "a", 1]], clicked: [[9, "a", 11]] }, watermarkAt(14.999), watermarkAt(15), watermarkAt(15.001)],
+  },
+  {
+    name: "a window after a join on the event time",
+    sources: BOTH,
+    sql: `
+      SELECT window.start AS opens, count(*) AS n
+      FROM (SELECT s.time FROM shown s LEFT JOIN clicked c ON ${SAME_TIME}) GROUP BY window(time, '10 seconds')`,
+    steps: [{ shown: [[8, "a", 1], [9.999, "b", 2]], clicked: [[8, "a", 11]] }, watermarkAt(10), watermarkAt(10.001)],
+  },
+  {
+    name: "a row with a null key, and the watermark of an outer join",
+    sources: BOTH, sql: pairs("LEFT", WITHIN),
+    steps: [{ shown: [[1, "a", 1], [50, "b", 2]], clicked: [[50, null, 11]] }, watermarkAt(41)],
+    differs: "A row with a null join key moves the watermark. Spark's optimizer may drop it first.",
+    ours: { steps: [[[1, null]], [[0, 0]]] },
+  },
+  {
+    name: "a semi join writes a row once, however many match it",
+    sources: BOTH, sql: pairs("LEFT SEMI", WITHIN),
+    steps: [{ shown: [[10, "a", 1], [10, "a", 2]] }, { clicked: [[11, "a", 11], [12, "a", 12]] }, { shown: [[10, "a", 3]], clicked: [[13, "a", 13]] }],
+  },
+  {
+    name: "an anti join of two streams",
+    sources: BOTH, sql: `SELECT s.value FROM shown s LEFT ANTI JOIN clicked c ON ${WITHIN}`, steps: MATCHES,
+    differs: "An anti join of two streams is allowed within time bounds. Spark refuses it.",
+    ours: { columns: ["value int"], steps: [[], [], [[2], [3]]] },
+  },
+  {
+    name: "null event times in an outer join",
+    sources: BOTH, sql: pairs("LEFT", WITHIN),
+    steps: [{ shown: [[null, "a", 1], [10, "a", 2]], clicked: [[null, "a", 11]] }, watermarkAt(30)],
+    differs: "An outer row with no event time is written. Spark never writes it.",
+    ours: { steps: { 1: [[0, 0], [1, null], [2, null]] } },
+  },
+  {
+    name: "a semi join with no time bound",
+    sources: BOTH, sql: pairs("LEFT SEMI", "s.key = c.key"), steps: MATCHES.slice(0, 2),
+    differs: "A semi join of two streams needs no time bound. Spark refuses it without one.",
+    ours: { columns: ["shown int"], steps: [[[1]], [[2], [4]]] },
   },
 ];

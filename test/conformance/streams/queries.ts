@@ -17,7 +17,11 @@ const query = (name, mode, sql, more = {}) => ({ name, sources: SOURCES, mode, s
 const overLists = (name, sql) => ({ name, sources: LISTS, sql, steps: LIST_STEPS });
 
 export default [
-  query("a filter and a projection", "append", "SELECT upper(KEY), value * 2, Value AS v FROM events WHERE value > 1"),
+  query("a filter and a projection", "append", "SELECT upper(key), value * 2, Value AS v FROM events WHERE value > 1"),
+  query("names in another case", "append", "SELECT KEY, upper(KEY) FROM events", {
+    differs: "A column's name keeps the case of its declaration. Spark takes the query's.",
+    ours: { columns: ["key string", "upper(key) string"] },
+  }),
   query("update mode with no aggregate is append mode", "update", "SELECT key FROM events WHERE key IS NOT NULL"),
   query(
     "GROUP BY positions",

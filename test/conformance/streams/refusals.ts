@@ -7,7 +7,9 @@ const BOUNDED = "e.key = o.key AND o.time BETWEEN e.time AND e.time + INTERVAL 5
 
 /** `refused` matches our reason, so that a query cannot pass by being refused for another. */
 function refusal(name, refused, mode, sql, more = {}) {
-  return { name, refused, sources: SOURCES, tables: TABLES, mode, sql, steps: [[[1, "a", 1]]], ...more };
+  const text = JSON.stringify([sql, more.views]);
+  const used = (inputs) => Object.fromEntries(Object.entries(inputs).filter(([input]) => text.includes(input)));
+  return { name, refused, sources: used(SOURCES), tables: used(TABLES), mode, sql, steps: [[[1, "a", 1]]], ...more };
 }
 
 const windowed = (view, window) => `SELECT count(*) AS n FROM ${view} GROUP BY ${window}`;
@@ -26,17 +28,15 @@ export default [
   refusal("an aggregate of an aggregate in update mode", /aggregate/i, "update", `SELECT n, count(*) AS keys FROM (${COUNTS}) GROUP BY n`),
   refusal("an aggregate of an aggregate in complete mode", /aggregate/i, "complete", `SELECT max(n) AS most FROM (${COUNTS})`),
   refusal("sessions in update mode", /session/i, "update", windowed("events", "session_window(time, '5 seconds'), key")),
-  refusal("sessions with no other key", /session/i, "append", windowed("events", "session_window(time, '5 seconds')")),
   refusal("a slide longer than the window", /slide/i, "update", windowed("events", "window(time, '5 seconds', '10 seconds')")),
   refusal("an offset as long as the slide", /offset/i, "update", windowed("events", "window(time, '5 seconds', '5 seconds', '5 seconds')")),
   refusal("a window of months", /month/i, "update", windowed("events", "window(time, '1 month')")),
   refusal("two windows", /window/i, "update", windowed("events", "window(time, '5 seconds'), window(time, '10 seconds')")),
   refusal("a column that is neither grouped nor aggregated", /value/, "update", "SELECT value, count(*) FROM events GROUP BY key"),
   refusal("an aggregate in WHERE", /aggregate/i, "append", "SELECT key FROM events WHERE count(*) > 1"),
-  refusal("an outer join with no time bound", /bound|time/i, "append", joined("LEFT", "others", "e.key = o.key")),
-  refusal("an outer join bounded the wrong way", /bound|time/i, "append", joined("LEFT", "others", "e.key = o.key AND o.time >= e.time")),
-  refusal("an outer join with no watermark on the side that may be null", /watermark/i, "append", joined("LEFT", "untimed", BOUNDED)),
-  refusal("a semi join with no time bound", /bound|time/i, "append", joined("LEFT SEMI", "others", "e.key = o.key")),
+  refusal("an outer join with no time bound", /never be matched/, "append", joined("LEFT", "others", "e.key = o.key")),
+  refusal("an outer join bounded the wrong way", /never be matched/, "append", joined("LEFT", "others", "e.key = o.key AND o.time >= e.time")),
+  refusal("an outer join with no watermark on the side that may be null", /never be matched/, "append", joined("LEFT", "untimed", BOUNDED)),
   refusal("a join of streams with no equality", /equal/i, "append", joined("INNER", "others", "e.value < o.value")),
   refusal("an outer join of streams in update mode", /append/i, "update", joined("LEFT", "others", BOUNDED)),
   refusal("a join of streams in complete mode", /append/i, "complete", `SELECT count(*) AS n FROM (${joined("INNER", "others", BOUNDED)})`),
@@ -49,5 +49,6 @@ export default [
   }),
   refusal("dropDuplicates after an aggregate in update mode", /aggregate/i, "update", "SELECT * FROM firsts", {
     views: { firsts: { sql: COUNTS, dropDuplicates: ["n"] } },
+    differs: "dropDuplicates after an aggregate needs append mode. Spark allows update mode, and hides later results.",
   }),
 ];

@@ -71,4 +71,12 @@ export default [
     differs: "A session's gap is a constant. In Spark it may be an expression.",
     refused: /gap|constant/i,
   },
+  {
+    name: "sessions with no other key",
+    sources: EVENTS,
+    sql: "SELECT session_window.start AS opens, count(*) AS n FROM events GROUP BY session_window(time, '5 seconds')",
+    steps: [[[1, "a", 1], [4, "b", 1], [40, "z", 0]]],
+    differs: "A session needs no other key. Spark refuses a stream's sessions without one.",
+    ours: { columns: ["opens timestamp", "n bigint"], steps: [[[1, 2]]] },
+  },
 ];

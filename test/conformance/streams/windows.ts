@@ -163,15 +163,47 @@ export default [
     steps: [[[4, "a", 1], [5, "a", 2], [15, "a", 4]], [[4, "a", 8], [25, "a", 16]]],
   },
   {
-    name: "a watermark on a union follows its latest row",
+    name: "one watermark on a union",
     sources: { fast: UNTIMED, slow: UNTIMED },
     views: { events: { sql: "SELECT * FROM fast UNION ALL SELECT * FROM slow", watermark: ["time", "10 seconds"] } },
     sql: TUMBLING,
     steps: [{ fast: [[1, "a", 1], [30, "a", 2]], slow: [[2, "a", 4]] }, { slow: [[3, "a", 8], [40, "a", 16]] }],
+    differs: "The watermark follows the slowest partition of all its sources. Spark's follows the latest row.",
+    ours: { steps: [[], [[0, 10, "a", 3, 13]]] },
   },
   {
     name: "LIMIT after closed windows",
     sources: EVENTS, sql: `${TUMBLING} LIMIT 2`,
     steps: [[[1, "a", 1], [20, "a", 2]], [[40, "a", 4]], [[60, "a", 8]]],
+  },
+  {
+    name: "a windowed aggregate feeds another, under the name window",
+    sources: EVENTS,
+    sql: `
+      SELECT count(*) AS parts, max(n) AS most
+      FROM (SELECT window, key, count(*) AS n FROM events GROUP BY window(time, '10 seconds'), key)
+      GROUP BY window(window, '30 seconds')`,
+    steps: [[[1, "a", 1], [21, "a", 1], [29, "a", 1], [39.999, "z", 0]], [[40, "z", 0]]],
+  },
+  {
+    name: "a second aggregate groups by the first one's window",
+    sources: EVENTS,
+    sql: `
+      SELECT window.end AS closes, count(*) AS keys
+      FROM (SELECT window, key FROM events GROUP BY window(time, '10 seconds'), key) GROUP BY window`,
+    steps: [[[1, "a", 1], [2, "a", 1], [3, "b", 1], [20, "z", 0]], [[40, "z", 0]]],
+  },
+  {
+    name: "the window as a struct",
+    sources: EVENTS, sql: "SELECT window, count(*) AS n FROM events GROUP BY window(time, '10 seconds')",
+    steps: [[[1, "a", 1], [20, "z", 0]]],
+  },
+  {
+    name: "a row that a later filter on the event time drops, and the watermark",
+    sources: EVENTS,
+    sql: `
+      SELECT window.start AS opens, count(*) AS n FROM events
+      WHERE second(time) < 30 AND value > 0 GROUP BY window(time, '10 seconds')`,
+    steps: [[[1, "a", 1], [50, "b", 0]], [[2, "a", 1], [30, "b", 1]]],
   },
 ];
