@@ -54,6 +54,13 @@ export async function check(folder, ledger, allDeadLetters) {
       (SELECT count(*) FROM ((FROM expected EXCEPT ALL FROM written) UNION ALL (FROM written EXCEPT ALL FROM expected))) wrong`);
   expectNone("windows missing, repeated or miscounted", windows.wrong);
 
+  const [numbered] = await query(`, numbered AS (FROM '${folder}/out/${input}/numbered/**/*.parquet'),
+    sampled AS (SELECT trip_id FROM counted WHERE trip_id % 10 = 0), ids AS (SELECT trip_id FROM numbered)
+    SELECT (SELECT count(*) FROM ((FROM sampled EXCEPT ALL FROM ids) UNION ALL (FROM ids EXCEPT ALL FROM sampled))) ids,
+      (SELECT count(*) FROM (FROM numbered QUALIFY number != row_number() OVER (PARTITION BY vendorid ORDER BY number))) numbers`);
+  expectNone("records lost or repeated by deduplication and the join", numbered.ids);
+  expectNone("records numbered out of turn by custom state", numbered.numbers);
+
   const keptLines = lettersOf("archive", "decode").map((letter) => letter.value);
   const timesKept = (line) => keptLines.filter((kept) => kept === line).length;
   const allowed = { acknowledged: [1], unknown: [0, 1], refused: [0] };

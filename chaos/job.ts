@@ -1,5 +1,5 @@
-// The job that gets killed. Each input feeds an archive, a running aggregate, closing windows, and a function that
-// never gives the same answer twice.
+// The job that gets killed. Each input feeds an archive, a running aggregate, closing windows, a chain of the
+// other stateful operators, and a function that never gives the same answer twice.
 import { count, defineJob, sinks, sources, sum, t, window } from "onceward";
 
 const trip = t.struct({
@@ -32,6 +32,23 @@ export default defineJob("chaos", (job) => {
       .groupBy(window("lpep_pickup_datetime", "10 minutes"))
       .agg({ trips: count() })
       .writeStream(`${input}-windows`, files("windows"), { trigger: "300 ms" });
+
+    // One trip in ten is doubled, deduplicated, joined with itself, and numbered by custom state.
+    const sample = trips.filter("trip_id % 10 = 0");
+    sample
+      .union(sample)
+      .dropDuplicates(["trip_id"])
+      .join(sample.select("trip_id"), "trip_id")
+      .groupBy("vendorid")
+      .transformWithState({
+        state: "seen INT",
+        output: "trip_id BIGINT, vendorid INT, number INT",
+        onRows(_, rows, state) {
+          state.value ??= { seen: 0 };
+          return rows.map((row) => ({ ...row, number: ++state.value.seen }));
+        },
+      })
+      .writeStream(`${input}-numbered`, files("numbered"), { trigger: "300 ms" });
 
     // Should state and output ever come from different attempts, the table's counts stop adding up.
     trips

@@ -12,7 +12,7 @@ import { httpLoad, KAFKA_PARTITIONS, kafkaLoad, Ledger } from "./load.js";
 
 const JOB = path.join(import.meta.dirname, "job.ts");
 
-const QUERIES = ["archive", "totals", "windows", "random"];
+const QUERIES = ["archive", "totals", "windows", "numbered", "random"];
 const PHASES = ["starting", "catching up", "steady", "steady", "steady"];
 
 // Small limits, so that checkpoints, new segments, trims and spilled state all happen between kills.

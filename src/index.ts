@@ -25,6 +25,7 @@ export {
   percentile_approx,
   session_window,
   some,
+  std,
   stddev,
   stddev_pop,
   stddev_samp,
@@ -54,5 +55,6 @@ export type { Logger } from "./common/log.js";
 export type { Duration, Size } from "./common/units.js";
 export type { JobStatus } from "./driver/observer.js";
 export type { KeyState, Timer } from "./operators/state-function/key-state.js";
+export type { Batch, ForeachBatchIdentity } from "./sinks/foreach-batch/foreach-batch-sink.js";
 export type { Sink } from "./sinks/sink.js";
 export type { Source } from "./sources/source.js";

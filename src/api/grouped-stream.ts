@@ -31,7 +31,7 @@ export interface StateFunctionOptions<Columns, Keys, State, Output> {
 }
 
 /** A stream whose rows have keys. */
-export class GroupedStream<Columns = Shape, Keys = Shape> {
+export class GroupedStream<in out Columns = Shape, in out Keys = Shape> {
   constructor(
     private readonly draft: Draft,
     private readonly input: PlanNode,

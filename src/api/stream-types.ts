@@ -1,11 +1,20 @@
 import type { Shape, SimpleType, StructType } from "../columns/types.js";
 import type { RowOf } from "../columns/values.js";
 import type { Window } from "./aggregates.js";
-import type { NameOfExpr, TypeOfExpr } from "./expr.js";
+import type { Checked } from "./aggregate-typing.js";
+import type { AnyExpr, NameOfExpr, TypeOfExpr } from "./expr.js";
 
 /* How each method changes a stream's columns, for the compiler. */
 
 export type Name<Columns> = keyof Columns & string;
+
+/** Any name or expression. It lists the columns only so that an editor offers them. */
+export type Offered<Columns> = Name<Columns> | (string & {}) | AnyExpr;
+
+/** The items themselves if their columns exist, and otherwise sentences for the compiler to show. */
+export type CheckedItems<Items, Columns> = {
+  [Index in keyof Items]: Items[Index] extends "*" ? Items[Index] : Checked<Items[Index], "a value", Columns>;
+};
 
 /** Makes the compiler show the columns themselves, not how they came about. */
 export type Flat<Columns> = { [Each in keyof Columns]: Columns[Each] } & {};

@@ -18,7 +18,22 @@ import type { Draft } from "./draft.js";
 import type { AnyExpr, TypeOfExpr } from "./expr.js";
 import { GroupedStream } from "./grouped-stream.js";
 import { defineQuery, type WriteOptions, type WriteStreamOptions } from "./query.js";
-import type { Flat, GroupColumns, Joined, Name, Qualified, ResultRow, Selected, ShapeOf } from "./stream-types.js";
+import type { Checked } from "./aggregate-typing.js";
+import type {
+  CheckedItems,
+  Offered,
+  Flat,
+  GroupColumns,
+  Joined,
+  Name,
+  Qualified,
+  ResultRow,
+  Selected,
+  ShapeOf,
+} from "./stream-types.js";
+
+type Condition<Columns> = AnyExpr | string | ((row: RowOf<Columns>) => unknown);
+type CheckedCondition<Test, Columns> = Test extends AnyExpr ? Checked<Test, "a value", Columns> : Test;
 
 export interface ParseJsonOptions<Columns, Kept> {
   /** The column that holds the JSON. The default is "value". */
@@ -35,7 +50,7 @@ export interface WatermarkOptions {
 }
 
 /** Rows on their way from a source to sinks. Each method gives a new stream, so one can feed several queries. */
-export class Stream<Columns = Shape> {
+export class Stream<in out Columns = Shape> {
   constructor(
     private readonly draft: Draft,
     private readonly node: PlanNode,
@@ -56,9 +71,10 @@ export class Stream<Columns = Shape> {
   }
 
   /** Columns by name, "*", and expressions, of which one may be `explode`. */
-  select<const Items extends readonly (Argument<Name<Columns>> | "*")[]>(
-    ...items: Items
-  ): Stream<Flat<Selected<Columns, Items[number]>>> {
+  select<const Items extends readonly Offered<Columns>[]>(
+    ...items: CheckedItems<Items, Columns>
+  ): Stream<Flat<Selected<Columns, Items[number]>>>;
+  select(...items: unknown[]): unknown {
     return this.selecting(
       items.map((item) => syntaxOfArgument(item, "select")),
       "select",
@@ -74,9 +90,9 @@ export class Stream<Columns = Shape> {
   }
 
   /** Adds a column, or replaces the one of that name. */
-  withColumn<Added extends string, Value extends AnyExpr<Name<Columns>>>(
+  withColumn<Added extends string, Value extends AnyExpr>(
     name: Added,
-    value: Value,
+    value: Checked<Value, "a value", Columns>,
   ): Stream<Flat<Omit<Columns, Added> & Record<Added, TypeOfExpr<Value, Columns>>>> {
     const given = syntaxOfArgument(value, "withColumn");
     const added: Syntax = {
@@ -113,7 +129,8 @@ export class Stream<Columns = Shape> {
   }
 
   /** Keeps the rows for which the condition is true. An expression or SQL text is faster than a function. */
-  filter(condition: AnyExpr<Name<Columns>> | string | ((row: RowOf<Columns>) => unknown)): Stream<Columns> {
+  filter<Test extends Condition<Columns>>(condition: CheckedCondition<Test, Columns>): Stream<Columns>;
+  filter(condition: unknown): unknown {
     if (typeof condition === "function") return this.withFunction("filter", condition, undefined);
     const syntax =
       typeof condition === "string" ? parseExpression(condition, "filter") : syntaxOfArgument(condition, "filter");
@@ -121,8 +138,8 @@ export class Stream<Columns = Shape> {
   }
 
   /** The same as `filter`. */
-  where(condition: Parameters<Stream<Columns>["filter"]>[0]): Stream<Columns> {
-    return this.filter(condition);
+  where<Test extends Condition<Columns>>(condition: CheckedCondition<Test, Columns>): Stream<Columns> {
+    return this.filter<Test>(condition);
   }
 
   /** Replaces each row by what a synchronous function returns. Without a schema, the columns stay the same. */

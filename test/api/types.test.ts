@@ -14,6 +14,14 @@ const trips = job.readStream("trips", sources.http({ port: 0 })).parseJson(trip)
 `;
 
 const ACCEPTED = [
+  'trips.select("*", col("fare").as("cost")).where("cost > 1").drop("at").filter((row) => row.cost! + row.riders!)',
+  'trips.as("a").join(trips.as("b"), col("a.vendor").eq(col("b.vendor")), "left").filter((row) => row["b.fare"]! > 1)',
+  'trips.join(trips.groupBy("vendor").count(), "vendor").filter((row) => row.count! > 1n && row.fare! > 1)',
+  'trips.groupBy(col("fare").gt(5).as("dear")).count().filter((row) => row.dear === true)',
+  'trips.groupBy(window("at", "1m")).count().groupBy(window("window", "1h")).agg({ most: max("count") })',
+  'trips.groupBy("vendor").transformWithState({ state: t.struct({ n: t.int }), output: trip, onRows(key, rows, state) { state.value = { n: rows[0]!.riders }; return [{ vendor: key.vendor }] } }).select("fare")',
+  'const half = job.udf("half", (fare: number | null) => fare && fare / 2, t.double); trips.withColumn("half", half("fare")).filter((row) => row.half!.toFixed())',
+  'trips.writeStream("each", sinks.foreachBatch(async (batch) => (await batch.collect())[0]!.fare!.toFixed()))',
   'trips.select("fare", col("riders").as("people")).filter((row) => row.people!.toFixed() === row.fare!.toFixed())',
   'trips.withColumn("double", col("fare").times(2)).groupBy().agg({ all: sum("double") }).filter((row) => row.all! > 1.5)',
   'trips.groupBy(window("at", "1h"), "vendor").agg({ n: count() }).filter((row) => row.n! > 1n && row.window_end!.getTime())',
@@ -33,6 +41,10 @@ const ACCEPTED = [
 
 // Each is the whole of what the compiler says about the parameter.
 const EXPLAINED = [
+  ['trips.select("at", "fair")', "there is no column 'fair'"],
+  ['trips.select("fare").select("riders")', "there is no column 'riders'"],
+  ['trips.filter(col("fair").gt(1))', "there is no column 'fair'"],
+  ['trips.withColumn("more", col("fair").plus(1))', "there is no column 'fair'"],
   ['trips.groupBy().agg({ total: sum("fair") })', "there is no column 'fair'"],
   ['trips.groupBy().agg({ n: count("fair") })', "there is no column 'fair'"],
   ['trips.groupBy().agg({ n: count_distinct("vendor", "fair") })', "there is no column 'fair'"],
@@ -44,9 +56,20 @@ const EXPLAINED = [
 ];
 
 const REFUSED = [
-  ['trips.select("fair")', '"fair"'],
-  ['trips.select("fare").select("riders")', '"riders"'],
-  ['trips.filter(col("fair").gt(1))', '"fair"'],
+  ['trips.dropDuplicates(["fair"])', '"fair"'],
+  ['trips.join(trips.select(col("fare").as("cost")), col("fare").eq(col("cots")))', '"cots"'],
+  [
+    'trips.join(trips.select(col("fare").as("cost")), col("fare").eq(col("cost")), "semi").filter((row) => row.cost)',
+    "'cost'",
+  ],
+  [
+    'trips.groupBy("vendor").transformWithState({ state: trip, output: trip, onRows(_, rows, state) { state.value!.fair = 1 } })',
+    "'fair'",
+  ],
+  [
+    'trips.groupBy("vendor").transformWithState({ state: trip, output: trip, onRows: (key) => [{ fare: key.vendor }] })',
+    "fare",
+  ],
   ["trips.filter((row) => row.fair)", "'fair'"],
   ['trips.withWatermark("fare", "1s")', '"fare"'],
   ['trips.groupBy(window("vendor", "1h"))', '"vendor"'],
@@ -57,7 +80,7 @@ const REFUSED = [
   ['job.read("posts", sources.http({ port: 0 }))', '"replayable"'],
 ];
 
-const examples = readdirSync(path.join(ROOT, "examples")).filter((name) => name.endsWith(".ts"));
+const examples = readdirSync(path.join(ROOT, "examples"), { recursive: true }).filter((name) => name.endsWith(".ts"));
 const mistakes = [...REFUSED, ...EXPLAINED].map(([code]) => code);
 const snippets = [...ACCEPTED, ...mistakes];
 const snippetsFile = path.join(ROOT, "test/snippets.ts");

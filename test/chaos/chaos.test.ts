@@ -22,8 +22,8 @@ test("a few real kills over HTTP change nothing, and the checker notices outputs
   const findings = async (letters = deadLetters) => (await check(folder, ledgers[0], letters)).problems.join("\n");
 
   expect(await findings([])).toContain("bad lines not kept");
-  for (const name of ["archive", "windows"]) cpSync(parquetIn(name), `${parquetIn(name)}.copy.parquet`);
-  expect(await findings()).toMatch(/duplicated in the archive[^]*windows missing, repeated/);
+  for (const name of ["archive", "windows", "numbered"]) cpSync(parquetIn(name), `${parquetIn(name)}.copy.parquet`);
+  expect(await findings()).toMatch(/duplicated in the archive[^]*windows missing, repeated[^]*the join[^]*out of turn/);
   for (const file of [parquetIn("archive"), `${parquetIn("archive")}.copy.parquet`]) rmSync(file);
   expect(await findings()).toContain("lost from the archive");
 

@@ -2,8 +2,8 @@ import type { Column } from "../../columns/column.js";
 import { t } from "../../columns/t.js";
 import { bigintReader, mapRows, nullIfAnyNull } from "./kernel.js";
 import { commonType, type FunctionDefinition, isUntypedNull, strictlyOneOf } from "./signature.js";
-import { BIGINT, INT } from "./text/parameters.js";
-import { form, rowFunction } from "./text/row-function.js";
+import { BIGINT, INT } from "./parameters.js";
+import { form, rowFunction } from "./row-function.js";
 
 type Operation = (left: bigint, right: bigint) => bigint;
 

@@ -1,4 +1,4 @@
-import { fitsInt64, floorDivide, MS_PER_DAY } from "../../columns/scalars.js";
+import { fitsInt64, floorDivide } from "../../columns/scalars.js";
 import { t } from "../../columns/t.js";
 import { literalOf } from "../../plan/expressions/literal.js";
 import { isInstantInRange, MICROS_PER_DAY } from "../../plan/expressions/spark-text.js";
@@ -7,6 +7,7 @@ import { bigintReader, type Kernel, mapRows, nullIfAnyNull, numberReader } from 
 import { mistake } from "./mistake.js";
 import { OUTSIDE_CALENDAR } from "./problems.js";
 import type { FunctionDefinition, Operand } from "./signature.js";
+import { addMonths } from "./time/calendar.js";
 
 /** No column holds one: an interval is a constant, and becomes two literal arguments. */
 export interface Interval {
@@ -43,16 +44,6 @@ export function intervalOperands({ months, micros }: Interval): Operand[] {
   if ((months | 0) !== months || !fitsInt64(micros)) throw mistake("an interval is too long.", "Shorten it.");
   const literals = [literalOf(t.int, months | 0), literalOf(t.bigint, micros)];
   return literals.map((expression) => ({ expression, isConstant: false }));
-}
-
-/** A day past the end of the new month becomes its last. */
-function addMonths(days: number, months: number): number {
-  const date = new Date(days * MS_PER_DAY);
-  const dayOfMonth = date.getUTCDate();
-  date.setUTCMonth(date.getUTCMonth() + months + 1, 0);
-  date.setUTCDate(Math.min(dayOfMonth, date.getUTCDate()));
-  // Beyond what a Date holds, any day outside the calendar will do.
-  return Number.isNaN(date.getTime()) ? days + months * 31 : date.getTime() / MS_PER_DAY;
 }
 
 /** Months first, then the rest. The result may lie outside the calendar. */

@@ -4,8 +4,8 @@ import { ARITHMETIC, rescaler } from "../arithmetic.js";
 import { bigintReader, type Inputs, mapRows, nullIfAnyNull, numberReader } from "../kernel.js";
 import { bigintChecker, DIVISION_BY_ZERO, numberChecker } from "../problems.js";
 import { type FunctionDefinition, scaleOf } from "../signature.js";
-import { BIGINT, INT } from "../text/parameters.js";
-import { form, rowFunction } from "../text/row-function.js";
+import { BIGINT, INT } from "../parameters.js";
+import { form, rowFunction } from "../row-function.js";
 import { numberTypeOf } from "./number-type.js";
 
 const holdsNumbers = ({ resultType }: Inputs) => resultType.kind === "int" || resultType.kind === "double";

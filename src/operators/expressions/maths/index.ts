@@ -1,6 +1,6 @@
 import { t } from "../../../columns/t.js";
-import { DOUBLE } from "../text/parameters.js";
-import { form, rowFunction, simple, withSynonyms } from "../text/row-function.js";
+import { DOUBLE } from "../parameters.js";
+import { form, rowFunction, simple, withSynonyms } from "../row-function.js";
 import { EXACT } from "./exact.js";
 import { ROUNDINGS } from "./rounding.js";
 

@@ -5,8 +5,8 @@ import { type DataType, type DecimalType, MAX_DECIMAL_PRECISION } from "../../..
 import { bigintReader, type Inputs, mapRows, nullIfAnyNull, numberReader } from "../kernel.js";
 import { bigintChecker, overflowOf } from "../problems.js";
 import { asDecimal, type FunctionDefinition, isUntypedNull, type Operand, scaleOf, wholeDigits } from "../signature.js";
-import { BIGINT, INT } from "../text/parameters.js";
-import { constantOf } from "../text/row-function.js";
+import { BIGINT, INT } from "../parameters.js";
+import { constantOf } from "../row-function.js";
 import { digitsOf } from "./digits.js";
 import { numberTypeOf } from "./number-type.js";
 

@@ -3,9 +3,9 @@ import { t } from "../../../columns/t.js";
 import { type Inputs, inputsOf, nullIfAnyNull } from "../kernel.js";
 import { intersect, stepOf, validRows } from "../row-set.js";
 import { convertsTo, type FunctionDefinition, isSameType } from "../signature.js";
-import { spanReader } from "./parameters.js";
-import { computeRows } from "./results.js";
-import type { Span } from "./span.js";
+import { spanReader } from "../parameters.js";
+import { computeRows } from "../results.js";
+import type { Span } from "../span.js";
 
 const STRINGS = t.array(t.string);
 

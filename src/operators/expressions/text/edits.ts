@@ -1,9 +1,9 @@
 import { t } from "../../../columns/t.js";
 import type { FunctionDefinition } from "../signature.js";
-import { BIGINT, BINARY, cached, compiled, INT, optional, TEXT, UTF8 } from "./parameters.js";
-import { checkSize } from "./results.js";
-import { form, rowFunction, simple } from "./row-function.js";
-import { bytesOf, countCharacters, narrow, sizeOf, skipCharacters, type Span, spanOf, textOf } from "./span.js";
+import { BIGINT, BINARY, cached, compiled, INT, optional, TEXT, UTF8 } from "../parameters.js";
+import { checkSize } from "../results.js";
+import { form, rowFunction, simple } from "../row-function.js";
+import { bytesOf, countCharacters, narrow, sizeOf, skipCharacters, type Span, spanOf, textOf } from "../span.js";
 
 /** The span over and over, cut after this many bytes. */
 function repeated(span: Span, sizeBytes: number): Span {

@@ -3,9 +3,9 @@ import { createHash } from "node:crypto";
 import { crc32 } from "node:zlib";
 import { t } from "../../../columns/t.js";
 import type { FunctionDefinition } from "../signature.js";
-import { BadValue, BIGINT, BINARY, INT, TEXT, UTF8 } from "./parameters.js";
-import { form, rowFunction, simple } from "./row-function.js";
-import { bytesOf, type Span, spanOf } from "./span.js";
+import { BadValue, BIGINT, BINARY, INT, TEXT, UTF8 } from "../parameters.js";
+import { form, rowFunction, simple } from "../row-function.js";
+import { bytesOf, type Span, spanOf } from "../span.js";
 
 const digest = (algorithm: string, bytes: Span) => createHash(algorithm).update(bytesOf(bytes)).digest("hex");
 const hexOf = (bytes: Span) => bytes.data.toString("hex", bytes.start, bytes.end).toUpperCase();

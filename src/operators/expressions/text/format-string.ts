@@ -10,9 +10,9 @@ import { digitsOf } from "../maths/digits.js";
 import { OUTSIDE_CALENDAR } from "../problems.js";
 import { intersect, stepOf, validRows } from "../row-set.js";
 import { convertsTo, type FunctionDefinition, isUntypedNull, scaleOf } from "../signature.js";
-import { BadValue, compiled } from "./parameters.js";
-import { checkSize, computeRows } from "./results.js";
-import { beforeStart, constantOf } from "./row-function.js";
+import { BadValue, compiled } from "../parameters.js";
+import { checkSize, computeRows } from "../results.js";
+import { beforeStart, constantOf } from "../row-function.js";
 
 interface Specifier {
   readonly text: string;

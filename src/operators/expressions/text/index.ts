@@ -5,7 +5,7 @@ import { FORMAT_STRING } from "./format-string.js";
 import { LETTER_CASES } from "./letter-case.js";
 import { LIKES } from "./like.js";
 import { REGEXES } from "./regex.js";
-import { withSynonyms } from "./row-function.js";
+import { withSynonyms } from "../row-function.js";
 import { SEARCHES } from "./search.js";
 import { SLICES } from "./slices.js";
 

@@ -1,6 +1,6 @@
 import { messageOf } from "../../../common/errors.js";
 import { codeText, escapedClass, propertyClass } from "./java-classes.js";
-import { BadValue } from "./parameters.js";
+import { BadValue } from "../parameters.js";
 
 const LINE_ENDS = "\\n\\r\\x85\\u2028\\u2029";
 const NOT_INSIDE_CRLF = "(?!(?<=\\r)\\n)";

@@ -3,8 +3,8 @@ import type { BytesColumn } from "../../../columns/column.js";
 import { t } from "../../../columns/t.js";
 import type { Kernel } from "../kernel.js";
 import type { FunctionDefinition } from "../signature.js";
-import { TEXT } from "./parameters.js";
-import { form, rowFunction, simple } from "./row-function.js";
+import { TEXT } from "../parameters.js";
+import { form, rowFunction, simple } from "../row-function.js";
 
 const LETTER_COUNT = 26;
 const CASE_BIT = 0x20;

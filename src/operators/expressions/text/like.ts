@@ -1,8 +1,8 @@
 import { t } from "../../../columns/t.js";
 import type { FunctionDefinition } from "../signature.js";
-import { BadValue, cached, compiled, TEXT, UTF8 } from "./parameters.js";
-import { simple } from "./row-function.js";
-import { skipCharacters, type Span, spanOf } from "./span.js";
+import { BadValue, cached, compiled, TEXT, UTF8 } from "../parameters.js";
+import { simple } from "../row-function.js";
+import { skipCharacters, type Span, spanOf } from "../span.js";
 
 // A pattern is compiled to its bytes, with these in place of _ and %.
 const ANY_ONE = -1;

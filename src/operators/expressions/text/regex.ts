@@ -1,10 +1,10 @@
 import { t } from "../../../columns/t.js";
 import type { FunctionDefinition } from "../signature.js";
 import { javaPattern } from "./java-pattern.js";
-import { BadValue, cached, compiled, INT, optional, TEXT, UTF8 } from "./parameters.js";
-import { checkSize } from "./results.js";
-import { simple } from "./row-function.js";
-import { narrow, skipCharacters, type Span, textOf } from "./span.js";
+import { BadValue, cached, compiled, INT, optional, TEXT, UTF8 } from "../parameters.js";
+import { checkSize } from "../results.js";
+import { simple } from "../row-function.js";
+import { narrow, skipCharacters, type Span, textOf } from "../span.js";
 
 /** Literal text, and groups to copy. */
 type Replacement = readonly (string | ((match: RegExpExecArray) => string | undefined))[];

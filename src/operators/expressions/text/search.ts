@@ -2,10 +2,10 @@ import { t } from "../../../columns/t.js";
 import { type Evaluator, inputsOf, type Kernel, nullIfAnyNull, numberReader, testRows } from "../kernel.js";
 import { complement, hasRow, intersect, union, validRows } from "../row-set.js";
 import { type FunctionDefinition, oneOf } from "../signature.js";
-import { BadValue, INT, optional, spanReader, TEXT, UTF8 } from "./parameters.js";
-import { computeRows } from "./results.js";
-import { simple } from "./row-function.js";
-import { countCharacters, findForward, matchesAt, sizeOf, skipCharacters, type Span } from "./span.js";
+import { BadValue, INT, optional, spanReader, TEXT, UTF8 } from "../parameters.js";
+import { computeRows } from "../results.js";
+import { simple } from "../row-function.js";
+import { countCharacters, findForward, matchesAt, sizeOf, skipCharacters, type Span } from "../span.js";
 
 /** `test` is given no part that is longer than its text. */
 function searching(test: (text: Span, part: Span) => boolean): FunctionDefinition {

@@ -1,9 +1,9 @@
 import { t } from "../../../columns/t.js";
 import type { FunctionDefinition } from "../signature.js";
-import { BadValue, BINARY, INT, optional, UTF8 } from "./parameters.js";
-import { form, rowFunction, simple } from "./row-function.js";
-import { countCharacters, findBackward, findForward, isContinuation, narrow } from "./span.js";
-import { sizeOf, skipCharacters, type Span, spanOf } from "./span.js";
+import { BadValue, BINARY, INT, optional, UTF8 } from "../parameters.js";
+import { form, rowFunction, simple } from "../row-function.js";
+import { countCharacters, findBackward, findForward, isContinuation, narrow } from "../span.js";
+import { sizeOf, skipCharacters, type Span, spanOf } from "../span.js";
 
 const SPACE = spanOf(" ");
 const emptied = (text: Span) => narrow(text, text.start, text.start);

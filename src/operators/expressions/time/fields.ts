@@ -2,9 +2,9 @@ import { t } from "../../../columns/t.js";
 import type { DataType } from "../../../columns/types.js";
 import { nullIfAnyNull } from "../kernel.js";
 import { convertsTo, type FunctionDefinition } from "../signature.js";
-import { TEXT, wordTable } from "../text/parameters.js";
-import { computeRows } from "../text/results.js";
-import { beforeStart, constantOf, form, rowFunction, simple } from "../text/row-function.js";
+import { TEXT, wordTable } from "../parameters.js";
+import { computeRows } from "../results.js";
+import { beforeStart, constantOf, form, rowFunction, simple } from "../row-function.js";
 import { civilDate, dayOfYear, quarterOf, thursdayOf, weekdayOf, yearOf } from "./calendar.js";
 import { DATE, DAY_OF_TIMESTAMP, hourOf, MINUTE_MICROS, minuteOf, MOMENT, type Moment, secondOf } from "./moment.js";
 

@@ -1,4 +1,4 @@
-import { withSynonyms } from "../text/row-function.js";
+import { withSynonyms } from "../row-function.js";
 import { CONSTRUCTIONS } from "./construction.js";
 import { CONVERSIONS } from "./conversions.js";
 import { FIELDS } from "./fields.js";

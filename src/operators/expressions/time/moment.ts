@@ -3,7 +3,7 @@ import { t } from "../../../columns/t.js";
 import { MICROS_PER_DAY } from "../../../plan/expressions/spark-text.js";
 import { numberReader } from "../kernel.js";
 import { stepOf } from "../row-set.js";
-import type { Parameter } from "../text/parameters.js";
+import type { Parameter } from "../parameters.js";
 
 export const SECOND_MICROS = 1e6;
 export const MINUTE_MICROS = 60 * SECOND_MICROS;

@@ -1,4 +1,4 @@
-import { BadValue } from "../text/parameters.js";
+import { BadValue } from "../parameters.js";
 import { civilDate, daysOf, firstDayOfYear, isRealDate, MONTH_NAMES } from "./calendar.js";
 import { clockMicros } from "./moment.js";
 import { type PatternField, patternParts } from "./pattern.js";

@@ -1,4 +1,4 @@
-import { BadValue } from "../text/parameters.js";
+import { BadValue } from "../parameters.js";
 
 /** A run of one pattern letter, such as yyyy. */
 export interface PatternField {

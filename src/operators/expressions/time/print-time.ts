@@ -1,6 +1,6 @@
 import { isDayInRange } from "../../../plan/expressions/spark-text.js";
 import { OUTSIDE_CALENDAR } from "../problems.js";
-import { BadValue } from "../text/parameters.js";
+import { BadValue } from "../parameters.js";
 import { type CivilDate, civilDate, dayOfYear, MONTH_NAMES, quarterOf, WEEKDAY_NAMES, weekdayOf } from "./calendar.js";
 import { hourOf, minuteOf, type Moment, SECOND_MICROS, secondOf } from "./moment.js";
 import { type PatternField, patternParts } from "./pattern.js";

@@ -1,7 +1,7 @@
 import { t } from "../../../columns/t.js";
 import type { FunctionDefinition } from "../signature.js";
-import { BIGINT, exact, INT, optional, TEXT, wordTable } from "../text/parameters.js";
-import { simple } from "../text/row-function.js";
+import { BIGINT, exact, INT, optional, TEXT, wordTable } from "../parameters.js";
+import { simple } from "../row-function.js";
 import { addMonths, civilDate, daysOf, firstDayOfYear, floorMod, monthLength, quarterOf } from "./calendar.js";
 import { WEEKDAY_NAMES, weekdayOf, yearOf } from "./calendar.js";
 import { DATE, DAY_MICROS, DAY_SECONDS, HOUR_MICROS, MINUTE_MICROS, MOMENT, type Moment } from "./moment.js";

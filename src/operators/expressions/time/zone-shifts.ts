@@ -1,7 +1,7 @@
 import { t } from "../../../columns/t.js";
 import type { FunctionDefinition } from "../signature.js";
-import { compiled } from "../text/parameters.js";
-import { form, rowFunction, simple } from "../text/row-function.js";
+import { compiled } from "../parameters.js";
+import { form, rowFunction, simple } from "../row-function.js";
 import { MOMENT, type Moment, secondsOf } from "./moment.js";
 import { instantOf, offsetOfLocal, shifted, type Zone, zoneNamed } from "./zones.js";
 

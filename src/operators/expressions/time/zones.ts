@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { BadValue, cached } from "../text/parameters.js";
+import { BadValue, cached } from "../parameters.js";
 import { DAY_SECONDS, type Moment, SECOND_MICROS, secondsOf, timestampOf } from "./moment.js";
 
 export interface Zone {

@@ -1,4 +1,4 @@
-import { asBuffer } from "../../../common/bytes.js";
+import { asBuffer } from "../../common/bytes.js";
 
 /** The bytes `data[start, end)`. A reader reuses one span for all its rows, so a kernel may narrow it but not keep it. */
 export interface Span {

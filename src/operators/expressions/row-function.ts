@@ -1,9 +1,9 @@
-import { builderFor } from "../../../columns/builder.js";
-import { type DataType, typeName } from "../../../columns/types.js";
-import { cellOfLiteral } from "../../../plan/expressions/literal.js";
-import { type Kernel, nullIfAnyNull } from "../kernel.js";
-import { mistake } from "../mistake.js";
-import { convertsTo, type FunctionDefinition, isSameType, isUntypedNull, type Operand } from "../signature.js";
+import { builderFor } from "../../columns/builder.js";
+import { type DataType, typeName } from "../../columns/types.js";
+import { cellOfLiteral } from "../../plan/expressions/literal.js";
+import { type Kernel, nullIfAnyNull } from "./kernel.js";
+import { mistake } from "./mistake.js";
+import { convertsTo, type FunctionDefinition, isSameType, isUntypedNull, type Operand } from "./signature.js";
 import { BadValue, type Parameter } from "./parameters.js";
 import { computeRows, type Result } from "./results.js";
 

@@ -1,10 +1,10 @@
 import { LRUCache } from "lru-cache";
-import type { BytesColumn, Column } from "../../../columns/column.js";
-import { t } from "../../../columns/t.js";
-import type { DataType } from "../../../columns/types.js";
-import { asBuffer } from "../../../common/bytes.js";
-import { bigintReader, numberReader } from "../kernel.js";
-import { stepOf } from "../row-set.js";
+import type { BytesColumn, Column } from "../../columns/column.js";
+import { t } from "../../columns/t.js";
+import type { DataType } from "../../columns/types.js";
+import { asBuffer } from "../../common/bytes.js";
+import { bigintReader, numberReader } from "./kernel.js";
+import { stepOf } from "./row-set.js";
 import { narrow, type Span, textOf } from "./span.js";
 
 /** Thrown for a value that a function cannot take. It fails the row or, for a constant, the job before it starts. */

@@ -1,11 +1,11 @@
-import { builderFor, type BytesBuilder, type ColumnBuilder, type ListBuilder } from "../../../columns/builder.js";
-import type { Column } from "../../../columns/column.js";
-import type { DataType } from "../../../columns/types.js";
-import { copyBytes } from "../../../common/bytes.js";
-import { isInstantInRange } from "../../../plan/expressions/spark-text.js";
-import type { Inputs, Problem } from "../kernel.js";
-import { bigintChecker, numberChecker, OUTSIDE_CALENDAR } from "../problems.js";
-import { hasRow } from "../row-set.js";
+import { builderFor, type BytesBuilder, type ColumnBuilder, type ListBuilder } from "../../columns/builder.js";
+import type { Column } from "../../columns/column.js";
+import type { DataType } from "../../columns/types.js";
+import { copyBytes } from "../../common/bytes.js";
+import { isInstantInRange } from "../../plan/expressions/spark-text.js";
+import type { Inputs, Problem } from "./kernel.js";
+import { bigintChecker, numberChecker, OUTSIDE_CALENDAR } from "./problems.js";
+import { hasRow } from "./row-set.js";
 import { BadValue } from "./parameters.js";
 import { sizeOf, type Span } from "./span.js";
 
