@@ -46,6 +46,11 @@ async function askSpark(questions) {
   return answers;
 }
 
+/** The label leads the line, for whoever reads the recording, and replaces an older one. */
+function labelled(label, answer) {
+  return Object.assign({ label }, answer, { label });
+}
+
 const { values: options, positionals } = parseArgs({ options: { again: { type: "boolean" } }, allowPositionals: true });
 
 const files = [];
@@ -62,7 +67,7 @@ const fresh = await askSpark(questions);
 
 for (const { name, cases, known } of files) {
   const answered = cases.filter(({ key }) => known.has(key) || fresh.has(key));
-  const answers = answered.map(({ key, label }) => ({ label, ...(fresh.get(key) ?? known.get(key)) }));
+  const answers = answered.map(({ key, label }) => labelled(label, fresh.get(key) ?? known.get(key)));
   writeRecording(name, answers);
   console.log(`${name}: ${answered.length} of ${cases.length} recorded.`);
 }

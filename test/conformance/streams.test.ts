@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { defineJob } from "../../src/index.js";
+import { AGGREGATE_NAMES } from "../../src/operators/aggregate/functions/index.js";
 import { testJob, testSink, testSource } from "../../src/testing/index.js";
 import { parseDdlSchema } from "../../src/formats/ddl.js";
 import { valueOfCell } from "../../src/columns/values.js";
@@ -109,4 +110,10 @@ describe.concurrent.each(files)("%s", (file, scenarios) => {
   for (const scenario of scenarios.filter(({ key }) => recording.has(key))) {
     test(scenario.name, () => (scenario.refused ? checkRefusal : checkRows)(scenario, recording.get(scenario.key)));
   }
+});
+
+test("every aggregate has a scenario", () => {
+  const queries = files.flatMap(([, scenarios]) => scenarios).filter(({ refused }) => !refused);
+  const text = queries.map(({ sql }) => sql.replaceAll("count(DISTINCT", "count_distinct(")).join(" ");
+  expect(AGGREGATE_NAMES.filter((name) => !new RegExp(`\\b${name}\\(`).test(text))).toEqual([]);
 });

@@ -4,19 +4,17 @@ import json
 import os
 import sys
 
-import pyspark
-
 from functions import FunctionRecorder
 from session import start_spark
 from streams import StreamRecorder
 
 
 def main(folder, version):
-    if pyspark.__version__ != version:
-        sys.exit(f"The recordings are of Spark {version}, and this Python has {pyspark.__version__}.")
     with open(os.path.join(folder, "questions.json"), encoding="utf-8") as file:
         questions = json.load(file)
     spark = start_spark(folder)
+    if spark.version != version:
+        sys.exit(f"The recordings are of Spark {version}, and this is Spark {spark.version}.")
     recorders = {"functions": FunctionRecorder(spark), "streams": StreamRecorder(spark, folder)}
     with open(os.path.join(folder, "answers.jsonl"), "w", encoding="utf-8") as answers:
         for entry in questions:

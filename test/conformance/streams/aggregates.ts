@@ -87,4 +87,33 @@ export default [
     mode: "update", sql: "SELECT point, list, count(*) AS n FROM facts GROUP BY point, list",
     steps: [[[[1, "a"], [1]], [[null, null], []], [null, null]], [[[1, "a"], [1]], [[1, "a"], [1, null]]]],
   },
+  aggregates("count_if, bool_and and bool_or", ["count_if(? > 1)", "bool_and(? > 0)", "bool_or(? < 0)"], NUMBERS),
+  aggregates("min_by, max_by and any_value", ["min_by(?, day)", "max_by(?, whole)", "any_value(?, true)"], ["word", "price"]),
+  aggregates(
+    "the other names of aggregates",
+    ["mean(?)", "first_value(?)", "last_value(?) IGNORE NULLS", "every(? > 0)", "any(? > 3)", "some(? < 0)", "std(?)",
+      "stddev_samp(?)", "var_samp(?)", "approx_percentile(?, 0.5)", "array_agg(?)"],
+    ["whole"], { ulps: 8 },
+  ),
+  aggregates("FILTER", ["count(?) FILTER (WHERE word = 'pear')", "sum(?) FILTER (WHERE whole < 0)"], NUMBERS),
+  {
+    name: "count(DISTINCT) in a stream",
+    sources: SOURCES, mode: "update", steps: STEPS, sql: "SELECT count(DISTINCT word) AS n FROM facts",
+    differs: "count(DISTINCT) runs in a stream. Spark refuses it.",
+    ours: { columns: ["n bigint"], steps: [[[3]], [[5]]] },
+  },
+  {
+    name: "sum(DISTINCT)",
+    sources: SOURCES, mode: "complete", steps: STEPS, batchTwin: true, sql: "SELECT sum(DISTINCT whole) AS total FROM facts",
+    differs: "sum and avg do not take DISTINCT. In Spark they do, in a batch.",
+    refused: /DISTINCT/,
+  },
+  {
+    name: "aggregates of several columns, and of nested values",
+    sources: SOURCES, mode: "update", steps: STEPS,
+    sql: `
+      SELECT key, count(whole, word) AS both, max(struct(day, word)) AS latest, min(array(whole, 1)) AS low,
+        collect_list(struct(whole)) AS parts, count(1) AS n
+      FROM facts GROUP BY key`,
+  },
 ];

@@ -74,4 +74,31 @@ export default [
     sources: EVENTS, views: { firsts: { sql: "SELECT key, value FROM events", dropDuplicates: ["key"] } }, sql: FIRSTS,
     steps: [[[100, "a", 1]], [[101, "b", 2]], [[2, "c", 4]]],
   },
+  {
+    name: "a row a microsecond ahead of the watermark is not late",
+    sources: EVENTS, views: { firsts: { sql: ALL, dropDuplicates: ["key", "time"] } }, sql: FIRSTS,
+    steps: [
+      [["2024-01-01 00:00:10.000001", "a", 1], [20, "z", 0]],
+      [["2024-01-01 00:00:10.000001", "a", 2], ["2024-01-01 00:00:10.000001", "b", 4]],
+    ],
+  },
+  {
+    name: "dropDuplicatesWithinWatermark with a null event time",
+    sources: EVENTS, views: { firsts: { sql: ALL, dropDuplicatesWithinWatermark: ["key"] } }, sql: FIRSTS,
+    steps: [[[null, "a", 1], [1, "b", 2]]],
+    differs: "A row with no event time is a dead letter where state needs one. Spark keeps it.",
+    ours: { steps: [[[1, "b", 2]]] },
+  },
+  {
+    name: "dropDuplicates after closed windows",
+    sources: EVENTS,
+    views: { firsts: { sql: "SELECT count(*) AS n FROM events GROUP BY window(time, '10 seconds')", dropDuplicates: [] } },
+    sql: FIRSTS,
+    steps: [[[1, "a", 1], [11, "a", 1], [21, "a", 1], [22, "a", 1]], [[50, "z", 0]]],
+  },
+  {
+    name: "NaN is a duplicate of NaN",
+    sources: { events: { columns: "real DOUBLE" } }, views: { firsts: { sql: ALL, dropDuplicates: [] } }, sql: FIRSTS,
+    steps: [[[NaN], [0]], [[NaN], [-0]]],
+  },
 ];

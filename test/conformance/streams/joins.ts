@@ -236,4 +236,71 @@ export default [
     differs: "A semi join of two streams needs no time bound. Spark refuses it without one.",
     ours: { columns: ["shown int"], steps: [[[1]], [[2], [4]]] },
   },
+  {
+    name: "bounds in WHERE, with the interval on the other side",
+    sources: BOTH,
+    sql: `
+      SELECT s.value AS shown, c.value AS clicked FROM shown s, clicked c
+      WHERE s.key = c.key AND c.time - INTERVAL 5 SECONDS <= s.time AND s.time <= c.time`,
+    steps: MATCHES,
+  },
+  {
+    name: "bounds that are both after the row",
+    sources: BOTH,
+    sql: pairs("FULL", "s.key = c.key AND c.time >= s.time + INTERVAL 3 SECONDS AND c.time <= s.time + INTERVAL 5 SECONDS"),
+    steps: [{ shown: around(15, "left"), clicked: around(23, "right") }, watermarkAt(20), watermarkAt(40)],
+  },
+  {
+    name: "the tighter of two bounds frees a row",
+    sources: BOTH, sql: pairs("LEFT", `${WITHIN} AND c.time <= s.time + INTERVAL 1 MINUTE`),
+    steps: [{ shown: [[10, "a", 1]] }, watermarkAt(20), watermarkAt(80)],
+  },
+  {
+    name: "microseconds at the edge of a join's state",
+    sources: BOTH, sql: pairs("LEFT", STRICTLY_WITHIN),
+    steps: [
+      { shown: [["2024-01-01 00:00:15.000500", "a", 1], ["2024-01-01 00:00:14.999500", "b", 2]] },
+      watermarkAt(20),
+      { clicked: [["2024-01-01 00:00:20.000100", "a", 11]] },
+    ],
+  },
+  {
+    name: "a late row straight after the watermark moves, in a join with no time bound",
+    sources: BOTH, sql: "SELECT s.time AS shown, c.time AS clicked FROM shown s JOIN clicked c ON s.key = c.key",
+    steps: [{ shown: [[1, "a", 1]] }, watermarkAt(30), { clicked: [[2, "a", 11]] }],
+  },
+  {
+    name: "a join on windows",
+    sources: BOTH,
+    views: {
+      s: { sql: "SELECT window(time, '10 seconds') AS period, value FROM shown" },
+      c: { sql: "SELECT window(time, '10 seconds') AS period, value FROM clicked" },
+    },
+    sql: "SELECT s.value AS shown, c.value AS clicked FROM s LEFT JOIN c ON s.period = c.period",
+    steps: [{ shown: [[1, "a", 1], [11, "a", 2]], clicked: [[9, "b", 11]] }, watermarkAt(20)],
+    differs: "window() is only a key of an aggregate. In Spark it may be a column, and so a join's key.",
+    refused: /a way to group/,
+  },
+  {
+    name: "a join feeds dropDuplicates",
+    sources: BOTH,
+    views: { firsts: { sql: `SELECT s.time, s.key FROM shown s JOIN clicked c ON ${WITHIN}`, dropDuplicates: [] } },
+    sql: "SELECT * FROM firsts",
+    steps: [
+      { shown: [[10, "a", 1], [10, "b", 2], [22, "y", 0]], clicked: [[11, "a", 11], [22, "z", 0]] },
+      { clicked: [[14, "a", 12], [14, "b", 13]] },
+    ],
+  },
+  {
+    name: "a RIGHT join on USING, with the event time among its columns",
+    sources: BOTH,
+    sql: "SELECT time, key, s.value AS shown, c.value AS clicked FROM shown s RIGHT JOIN clicked c USING (key, time)",
+    steps: MATCHES,
+  },
+  {
+    name: "a FULL join on USING",
+    sources: BOTH,
+    sql: "SELECT time, key, s.value AS shown, c.value AS clicked FROM shown s FULL JOIN clicked c USING (key, time)",
+    steps: [{ shown: [[1, "a", 1], [2, "b", 2]], clicked: [[1, "a", 11], [3, "c", 12]] }, watermarkAt(30)],
+  },
 ];

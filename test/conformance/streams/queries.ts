@@ -72,4 +72,13 @@ export default [
       [["not  to be"], [""]],
     ],
   },
+  query("LIMIT before an aggregate", "complete", "SELECT count(*) AS n FROM (SELECT * FROM events LIMIT 5)", {
+    differs: "LIMIT before an aggregate needs append mode. Spark also takes it in complete mode.",
+    refused: /limit/,
+  }),
+  query("UNION without ALL", "update", "SELECT key FROM events UNION SELECT upper(key) FROM events", {
+    differs: "UNION is dropDuplicates, and writes each row once. In Spark it is an aggregate.",
+    ours: { steps: { 1: [["c"], ["C"]] } },
+  }),
+  overLists("LATERAL VIEW", "SELECT id, item FROM events LATERAL VIEW OUTER explode(list) items AS item"),
 ];

@@ -40,4 +40,19 @@ export default [
      FROM events LEFT JOIN zones USING (key) GROUP BY window(time, '10 seconds'), zone`,
     { sources: EVENTS },
   ),
+  ...["update", "complete"].map((mode) =>
+    joined(
+      `an aggregate joined with a table, in ${mode} mode`,
+      "SELECT zone, n FROM (SELECT key, count(*) AS n FROM events GROUP BY key) counts JOIN zones USING (key)",
+      { mode },
+    ),
+  ),
+  joined("null keys match a table's under <=>", "SELECT e.value, z.zone FROM events e JOIN zones z ON e.key <=> z.key"),
+  joined(
+    "a filter on the table's side of a left join",
+    "SELECT e.value FROM events e LEFT JOIN zones z ON e.key = z.key WHERE z.zone IS NULL",
+  ),
+  joined("a left join with an empty table", "SELECT value, zone FROM events LEFT JOIN zones USING (key)", {
+    tables: { zones: { ...TABLES.zones, rows: [] } },
+  }),
 ];

@@ -206,4 +206,49 @@ export default [
       WHERE second(time) < 30 AND value > 0 GROUP BY window(time, '10 seconds')`,
     steps: [[[1, "a", 1], [50, "b", 0]], [[2, "a", 1], [30, "b", 1]]],
   },
+  {
+    name: "a watermark in SQL",
+    sources: { events: UNTIMED },
+    sql: `
+      SELECT window.start AS opens, count(*) AS n FROM events WATERMARK time DELAY OF INTERVAL 10 SECONDS
+      GROUP BY window(time, '10 seconds')`,
+    steps: WITH_LATE_ROWS,
+  },
+  {
+    name: "a second watermark on one stream",
+    sources: EVENTS, views: { again: { sql: "SELECT * FROM events", watermark: ["time", "20 seconds"] } },
+    sql: "SELECT window.start AS opens, count(*) AS n FROM again GROUP BY window(time, '10 seconds')",
+    steps: WITH_LATE_ROWS,
+    refused: /one watermark/,
+  },
+  {
+    name: "a watermark carries through explode",
+    sources: EVENTS,
+    sql: `
+      SELECT window.start AS opens, word, count(*) AS n
+      FROM (SELECT time, explode(split(key, ' ')) AS word FROM events) GROUP BY window(time, '10 seconds'), word`,
+    steps: [[[1, "a b a", 1], [20, null, 2]], [[2, "b", 4], [21, "c", 8]]],
+  },
+  {
+    name: "windows of milliseconds",
+    sources: { events: timed("250 milliseconds") }, sql: totals("window(time, '500 milliseconds', '250 milliseconds')"),
+    steps: [[[0.249, "a", 1], [0.25, "a", 2], [1, "a", 4]]],
+  },
+  {
+    name: "a union of two windowed aggregates",
+    sources: EVENTS, sql: `${TUMBLING} UNION ALL ${totals("window(time, '20 seconds')")}`, steps: WITH_LATE_ROWS,
+  },
+  {
+    name: "a filter after an aggregate, on the key of the latest row",
+    sources: EVENTS, sql: `SELECT * FROM (${TUMBLING}) WHERE second(closes) = 20 AND key <> 'c'`, steps: WITH_LATE_ROWS,
+    differs: "A filter after an aggregate has no effect on the watermark. Spark's optimizer may move it before.",
+    ours: { steps: { 2: [[10, 20, "a", 2, 18]] } },
+  },
+  {
+    name: "a watermark that would be before 1970",
+    sources: EVENTS, sql: TUMBLING,
+    steps: [[["1969-06-01 00:00:01", "a", 1], ["1969-06-01 00:00:30", "a", 2]], [["1969-06-01 00:00:31", "a", 4], ["1970-01-01 00:01:00", "z", 0]]],
+    differs: "A watermark may be before 1970. Spark's starts there, so earlier rows are late.",
+    ours: { steps: [[["1969-06-01 00:00:00", "1969-06-01 00:00:10", "a", 1, 1]], [["1969-06-01 00:00:30", "1969-06-01 00:00:40", "a", 2, 6]]] },
+  },
 ];
