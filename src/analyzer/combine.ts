@@ -101,7 +101,7 @@ export function watermarkNode(
   if (nodesOf(input).some((node) => node.kind === "watermark" || hidesPartitions(node))) {
     throw invalidJob(
       `${user}: a stream has one watermark, set before any aggregate, join of streams or custom state.`,
-      "Set it earlier. It carries through those by itself.",
+      "Set it earlier. It carries through those, and through transformWithState if that names its eventTime.",
     );
   }
   const { delayMs, idleTimeoutMs = DEFAULT_IDLE_TIMEOUT_MS, maxFutureSkewMs = DEFAULT_FUTURE_SKEW_MS } = rule;

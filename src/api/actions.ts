@@ -24,7 +24,9 @@ function tablesOf(draft: Draft, node: PlanNode, name: string): Promise<Table[]> 
   const folder = path.join(tmpdir(), `onceward-${randomUUID()}`);
   const plan = pruneColumns(node);
   draft.noteRead(plan);
-  return runBatch(draft, { name, plan, folder, take: (table) => void tables.push(table) }).then(() => tables);
+  return runBatch(draft, { title: `${name}()`, plan, folder, take: (table) => void tables.push(table) }).then(
+    () => tables,
+  );
 }
 
 export function collect(draft: Draft, node: PlanNode): Promise<Row[]> {

@@ -1,5 +1,6 @@
 import { aggregateNode } from "../analyzer/aggregate.js";
 import { invalidJob } from "../analyzer/mistake.js";
+import { fieldOfKind } from "../analyzer/select.js";
 import type { Shape, SimpleType, StructType } from "../columns/types.js";
 import type { RowOf } from "../columns/values.js";
 import { checkOptions } from "../common/options.js";
@@ -24,6 +25,8 @@ export interface StateFunctionOptions<Columns, Keys, State, Output> {
   readonly output: Output;
   /** A key's state is removed once it has had no rows for this long, by the clock. */
   readonly ttl?: Duration;
+  /** The output's timestamp column that later windows and joins may use. A row behind the watermark is late there. */
+  readonly eventTime?: string;
   /** Called with a key's new rows in order, at least once in each batch that has any. */
   readonly onRows: (key: RowOf<Keys>, rows: RowOf<Columns>[], state: StateOf<State>) => Results<Output>;
   /** Called at the end of the first batch whose watermark, or time, has reached the timer. */
@@ -57,16 +60,18 @@ export class GroupedStream<in out Columns = Shape, in out Keys = Shape> {
   ): Stream<ShapeOf<Output>> {
     const user = "transformWithState";
     const { draft, input } = this;
-    checkOptions(user, options, { required: ["state", "output", "onRows"], optional: ["onTimer", "ttl"] });
+    checkOptions(user, options, { required: ["state", "output", "onRows"], optional: ["onTimer", "ttl", "eventTime"] });
     const keys = resolveItems(this.keys, input.schema, draft.analysis(user)).map(({ name, expression }) => {
       if (expression.kind === "column") return expression.name;
       throw invalidJob(`${user}: the key ${name} is not a column.`, "Add it with withColumn first.");
     });
+    const schema = schemaOf(options.output, `${user}: output`);
     return this.streamOf({
       kind: "stateFunction",
       input,
       keys,
-      schema: schemaOf(options.output, `${user}: output`),
+      schema,
+      eventTime: options.eventTime && fieldOfKind(schema, options.eventTime, ["timestamp"], `${user}: eventTime`).name,
       stateSchema: schemaOf(options.state, `${user}: state`),
       onRowsIndex: draft.addFunction(options.onRows, `${user}: onRows`),
       onTimerIndex: options.onTimer && draft.addFunction(options.onTimer, `${user}: onTimer`),

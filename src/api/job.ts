@@ -46,7 +46,7 @@ export function driverFor(
     ...definition.sources.filter((source) => read.includes(source.name)),
     ...queries
       .flatMap((query) => query.tables)
-      .map((table) => ({ name: table.source, source: tableSource(table, definition) })),
+      .map((table) => ({ name: table.source, source: tableSource(table, definition), isRenewed: true })),
   ];
   const settings = { ...settingsOf(name, options), ...overrides };
   return new Driver({ name, sources, queries, functions }, settings, { ...nodeRuntime(options.logger), ...overrides });

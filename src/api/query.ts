@@ -9,6 +9,7 @@ import { OUTPUT_MODES, type OutputMode } from "../plan/output-mode.js";
 import type { PlanNode } from "../plan/plan-node.js";
 import { pruneColumns } from "../plan/prune.js";
 import { pushFilters } from "../plan/push-filters.js";
+import { numberWatermarks } from "../plan/tree.js";
 import type { Sink } from "../sinks/sink.js";
 import type { DefinedQuery } from "./definition.js";
 import { extractTables } from "./static-table.js";
@@ -53,7 +54,7 @@ export function defineQuery(
   const ownOptions = isBatch ? (["mode"] as const) : (["trigger", "outputMode"] as const);
   checkOptions(user, options, { optional: [...ownOptions, "onError", "maxBatchSize"] });
   const outputMode = checkChoice(`${user}: outputMode`, options.outputMode ?? "append", OUTPUT_MODES);
-  const pruned = pruneColumns(pushFilters(unqualifyNode(node)));
+  const pruned = numberWatermarks(pruneColumns(pushFilters(unqualifyNode(node))));
   const { plan, tables } = isBatch ? { plan: pruned, tables: [] } : extractTables(name, pruned);
   if (!isBatch) checkStream(plan, outputMode, user);
   sink.check({ schema: plan.schema, outputMode, groupColumns: groupColumnsOf(plan) });

@@ -1,4 +1,5 @@
 import type { Table } from "../columns/column.js";
+import { OncewardError } from "../common/errors.js";
 import { loggerFrom } from "../common/log.js";
 import { Driver } from "../driver/driver.js";
 import type { QuerySpec, Runtime } from "../driver/job-spec.js";
@@ -9,8 +10,8 @@ import type { Definition } from "./definition.js";
 import { nodeRuntime, settingsOf } from "./start-options.js";
 
 export interface BatchRun extends Partial<Pick<Runtime, "log">> {
-  /** Names the run in errors. */
-  readonly name: string;
+  /** Begins its errors. */
+  readonly title: string;
   readonly plan: PlanNode;
   /** For the run's own checkpoint, which is deleted at the end. */
   readonly folder: string;
@@ -25,7 +26,8 @@ const BATCH_BYTES = 32 * 2 ** 20;
  * cannot be used fails it rather than become a dead letter.
  */
 export async function runBatch({ sources, functions }: Pick<Definition, "sources" | "functions">, run: BatchRun) {
-  const { name, plan, folder, signal } = run;
+  const { title, plan, folder, signal } = run;
+  const name = "rows";
   const runtime = nodeRuntime(run.log);
   let failure: { error: unknown } | undefined;
   const sink: Sink = {
@@ -68,6 +70,13 @@ export async function runBatch({ sources, functions }: Pick<Definition, "sources
   signal?.addEventListener("abort", stop);
   try {
     if (!signal?.aborted) await (await driver.start()).ended;
+  } catch (error) {
+    if (!(error instanceof OncewardError) || error.code !== "BAD_RECORD") throw error;
+    throw new OncewardError(
+      error.code,
+      error.facts.replace(`Query "${name}"`, title),
+      "Mend the record, or the schema.",
+    );
   } finally {
     signal?.removeEventListener("abort", stop);
     await runtime.disk.remove(folder);

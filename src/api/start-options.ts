@@ -21,7 +21,7 @@ export interface StartOptions {
   readonly checkpointInterval?: Duration;
   /** The cap of each source's WAL. The default is 1 GB. */
   readonly maxWalSize?: Size;
-  /** The memory for each query's cached state, and again for a batch's changes to it. The default is 32 MB. */
+  /** The memory for each query's cached state, and again for a batch's changes to it. The default is 16 MB. */
   readonly stateCacheSize?: Size;
   /** Worker threads. The default is one for each core, up to 4. With 0, the main thread does their work. */
   readonly threads?: number;
@@ -63,7 +63,7 @@ export function settingsOf(jobName: string, options: StartOptions): RunSettings 
     shard: 0,
     checkpointIntervalMs: Math.max(1, toMilliseconds(options.checkpointInterval ?? "10 s", "The checkpoint interval")),
     maxWalBytes: checkWholeNumber("The WAL's cap in bytes", maxWalBytes, LEAST_WAL_BYTES, 2 ** 50),
-    stateMemoryBytes: Math.max(1, toBytes(options.stateCacheSize ?? "32 MB", "The state cache's size")),
+    stateMemoryBytes: Math.max(1, toBytes(options.stateCacheSize ?? "16 MB", "The state cache's size")),
     taskBytes: TASK_BYTES,
     threads: checkWholeNumber("The number of threads", options.threads ?? Math.min(availableParallelism(), 4), 0, 256),
     resetOperators: [options.resetOperators ?? []].flat(),

@@ -11,6 +11,8 @@ import { frameOfTable, TABLE_READER } from "../sources/table-frames.js";
 import type { Definition, StaticTable } from "./definition.js";
 import { runBatch } from "./run-batch.js";
 
+const VERSIONS_PER_START = 2 ** 26;
+
 /** Replaces each static side of a streaming query's joins by a source of its own. */
 export function extractTables(query: string, whole: PlanNode): { plan: PlanNode; tables: StaticTable[] } {
   const tables: StaticTable[] = [];
@@ -25,17 +27,18 @@ export function extractTables(query: string, whole: PlanNode): { plan: PlanNode;
 }
 
 async function logVersion(table: StaticTable, definition: Definition, context: ReceiverContext, version: number) {
-  const { plan, source: name } = table;
+  const { plan } = table;
+  const title = `The static table from "${sourceNamesOf(plan).join('" and "')}"`;
   const { log, signal, scratchFolder } = context;
   async function append({ schema, length, columns }: Table, isWhole: boolean): Promise<void> {
     const marks = takeRows(tableOfCells(VERSION_COLUMNS, [[version, isWhole]]), new Int32Array(length));
     const marked = { schema: [...schema, ...VERSION_COLUMNS], length, columns: [...columns, ...marks.columns] };
     await context.waitForRoom();
-    await context.append({ ...frameOfTable(marked), position: { version } });
+    await context.append(frameOfTable(marked));
   }
 
   const folder = path.join(scratchFolder, "run");
-  await runBatch(definition, { name, plan, folder, log, signal, take: (rows) => append(rows, false) });
+  await runBatch(definition, { title, plan, folder, log, signal, take: (rows) => append(rows, false) });
   if (!signal.aborted) await append(tableOfCells(plan.schema, [plan.schema.map(() => null)]), true);
 }
 
@@ -46,7 +49,8 @@ export function tableSource(table: StaticTable, definition: Definition): Source<
 
   async function receive(context: ReceiverContext): Promise<void> {
     const { clock, signal, log } = context;
-    let version = Number(context.position.version ?? 0);
+    // Versions rise across starts even if the WAL is lost.
+    let version = context.epoch * VERSIONS_PER_START;
     await logVersion(table, definition, context, ++version);
     if (!signal.aborted) context.reportLag({ "": 0 });
     while (refreshMs < Infinity && !context.bounded && !signal.aborted) {

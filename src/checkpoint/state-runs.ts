@@ -1,10 +1,10 @@
-import { byKey, type Change, changeBytes, decodeChanges, encodeChanges, mergeSorted } from "../state/changes.js";
+import { inKeyOrder, type Change, changeBytes, decodeChanges, encodeChanges, mergeSorted } from "../state/changes.js";
 import { numberedName } from "../storage/stored-format.js";
 import type { Ownership } from "./ownership.js";
 import { stateFormat, type StateRun } from "./records.js";
 
 const FILE_BYTES = 2 ** 20;
-const SORT_BYTES = 4 * 2 ** 20;
+const SORT_BYTES = 2 * 2 ** 20;
 const SMALL_RUN_BYTES = 64 * 2 ** 10;
 
 /**
@@ -32,11 +32,11 @@ export class StateRuns {
       for (const [key, value] of decodeChanges(chunk)) unsorted.set(key, value);
       heldBytes += chunk.length;
       if (heldBytes < SORT_BYTES) continue;
-      await this.push(extended, [...unsorted].sort(byKey));
+      await this.push(extended, inKeyOrder(unsorted));
       unsorted.clear();
       heldBytes = 0;
     }
-    if (unsorted.size > 0) await this.push(extended, [...unsorted].sort(byKey));
+    if (unsorted.size > 0) await this.push(extended, inKeyOrder(unsorted));
     return extended;
   }
 

@@ -45,7 +45,7 @@ program
   .option("--host <address>", "the address for --port", "127.0.0.1")
   .option("--checkpoint-interval <duration>", "time between checkpoints (default: 10s)")
   .option("--max-wal-size <size>", "the cap of each source's WAL (default: 1GB)")
-  .option("--state-cache-size <size>", "memory for each query's cached state (default: 32MB)")
+  .option("--state-cache-size <size>", "memory for each query's cached state (default: 16MB)")
   .option("--threads <number>", "worker threads (default: one for each core, up to 4)", wholeNumber)
   .addOption(new Option("--accept <mismatch...>", "go on from a mismatch at this start").choices(ACCEPTANCES))
   .option("--reset-operator <query/operator...>", "drop the state of an operator that the job no longer fits")

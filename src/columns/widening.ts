@@ -3,7 +3,8 @@ import { type DataType, itemType, typeName } from "./types.js";
 
 /** Whether a value stored under one type can be read under another. Keys must also stay equal to themselves. */
 export function canWiden(from: DataType, to: DataType, isKey: boolean): boolean {
-  if (from.kind === "decimal" && to.kind === "decimal") return from.scale === to.scale && from.precision <= to.precision;
+  if (from.kind === "decimal" && to.kind === "decimal")
+    return from.scale === to.scale && from.precision <= to.precision;
   if (from.kind === "int" && (to.kind === "bigint" || to.kind === "double")) return true;
   if (from.kind === "bigint" && to.kind === "double") return !isKey;
   return typeName(from) === typeName(to);

@@ -23,6 +23,8 @@ export type SaveMode = (typeof SAVE_MODES)[number];
 export interface SourceSpec {
   readonly name: string;
   readonly source: Source<unknown>;
+  /** Each start logs all that is needed of it anew, so losing its WAL loses nothing. */
+  readonly isRenewed?: boolean;
 }
 
 export interface QuerySpec {

@@ -12,7 +12,7 @@ import { Deduplicate } from "./deduplicate.js";
 import { StreamJoin } from "./join/stream-join.js";
 import { TableJoin } from "./join/table-join.js";
 import { Limit } from "./limit.js";
-import type { Rows, TaskContext, Timing, UserFunctions } from "./rows.js";
+import { inSlices, type Rows, type TaskContext, type Timing, type UserFunctions } from "./rows.js";
 import { Sort } from "./sort.js";
 import { StateFunction } from "./state-function/state-function.js";
 import type { Emission, OperatorSetting, StatefulOperator } from "./stateful.js";
@@ -62,6 +62,8 @@ function* passOn(emissions: Iterable<Emission>, next: Consumer, task: TaskContex
   yield undefined;
 }
 
+const ROWS_AT_ONCE = 10_000;
+
 const atTheEnd: Consumer = (rows) => [rows];
 
 /** A query's operators on the main thread, wired from its inlets to its sink. */
@@ -105,13 +107,21 @@ export class Dataflow {
     const operator = this.operators.get(node);
     if (!operator) return inputsOf(node).forEach((input) => this.wire(input, next));
 
-    if (operator instanceof AggregateBase && needsNoClosure(node) && inputsOf(node).every(runsOnWorker)) {
+    if (
+      operator instanceof AggregateBase &&
+      operator.foldsWholeTasks &&
+      needsNoClosure(node) &&
+      inputsOf(node).every(runsOnWorker)
+    ) {
       this.addInlet(node, false, (folded, task, state) =>
         passOn(operator.merge(folded as Folded, state), next, task, state),
       );
     } else {
       inputsOf(node).forEach((input, index) => {
-        this.wire(input, (rows, task, state) => passOn(operator.take(rows, index, task, state), next, task, state));
+        this.wire(input, function* (rows, task, state) {
+          for (const slice of inSlices(rows, ROWS_AT_ONCE))
+            yield* passOn(operator.take(slice, index, task, state), next, task, state);
+        });
       });
     }
     this.stateful.push({ operator, next });

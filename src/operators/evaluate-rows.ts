@@ -1,4 +1,4 @@
-import { bitAt, type BitsColumn, type Column, isValid } from "../columns/column.js";
+import { bitAt, type BitsColumn, type Column, isValid, type RowFailure } from "../columns/column.js";
 import { rowsWhere, rowsWithout, takeColumn } from "../columns/take.js";
 import type { Expression } from "../plan/expression.js";
 import { evaluate } from "./expressions/evaluate.js";
@@ -6,7 +6,7 @@ import { keepRows, reject, type Rows, type TaskContext, type UserFunctions } fro
 
 /* Expressions as operators use them: a row that makes one fail becomes a dead letter. */
 
-function evaluateIn(expression: Expression, rows: Rows, task: TaskContext, functions: UserFunctions) {
+export function evaluateIn(expression: Expression, rows: Rows, task: TaskContext, functions: UserFunctions) {
   const environment = { functions: functions as readonly ((...values: unknown[]) => unknown)[], timeMs: task.timeMs };
   return evaluate(expression, rows.table, environment);
 }
@@ -26,23 +26,24 @@ export function evaluateAll(
   return { rows: keepRows(input, kept), columns: results.map((result) => takeColumn(result.column, kept)) };
 }
 
-/** The rows for which every condition is true. Each is tried only on the rows that passed those before it. */
-export function rowsPassing(
+/** The rows for which every condition is true, and those for which one fails. Each guards those after it. */
+export function checkConditions(
   conditions: readonly Expression[],
   input: Rows,
   task: TaskContext,
   functions: UserFunctions,
-): Int32Array {
-  let passing: Int32Array | undefined;
+) {
+  let passing = rowsWhere(input.table.length, () => true);
+  const failures: RowFailure[] = [];
   for (const condition of conditions) {
-    const rows = passing ? keepRows(input, passing) : input;
-    const { column, failures } = evaluateIn(condition, rows, task, functions);
-    const { values } = column as BitsColumn;
-    reject(rows, failures, "expression", task);
+    const tried = passing;
+    const result = evaluateIn(condition, keepRows(input, tried), task, functions);
+    const column = result.column as BitsColumn;
+    for (const { row, reason } of result.failures) failures.push({ row: tried[row]!, reason });
     // A row that failed is null here, so it goes too.
-    const kept = rowsWhere(column.length, (row) => isValid(column, row) && bitAt(values, row));
-    const before = passing;
-    passing = before ? kept.map((row) => before[row]!) : kept;
+    passing = rowsWhere(column.length, (row) => isValid(column, row) && bitAt(column.values, row)).map(
+      (row) => tried[row]!,
+    );
   }
-  return passing ?? rowsWhere(input.table.length, () => true);
+  return { passing, failures };
 }

@@ -36,9 +36,9 @@ export function noteEventTime(eventTimes: EventTimes, partition: string, timeMs:
   if (timeMs > (eventTimes.get(partition) ?? -Infinity)) eventTimes.set(partition, timeMs);
 }
 
-/** Watermarks on columns of one name over one source share what they have seen. */
-export const eventTimeKey = (column: string, source: string, partition: string) =>
-  `${column} in ${source}/${partition}`;
+export function eventTimeKey({ column, twin }: WatermarkNode, source: string, partition: string): string {
+  return `${column}${twin ? ` #${twin + 1}` : ""} in ${source}/${partition}`;
+}
 
 /** Notes each partition's latest event time, and refuses times so far ahead that they would make good rows late. */
 export function watermarkStep(node: WatermarkNode): Step {
@@ -61,7 +61,7 @@ export function watermarkStep(node: WatermarkNode): Step {
       }
     }
     runs.forEach(({ partition }, run) => {
-      noteEventTime(task.eventTimes, eventTimeKey(node.column, task.source, partition), latestMs[run]!);
+      noteEventTime(task.eventTimes, eventTimeKey(node, task.source, partition), latestMs[run]!);
     });
     return dropFailures(rows, failures, "event-time", task);
   };

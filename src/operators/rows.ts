@@ -55,6 +55,17 @@ export function keepRows(rows: Rows, kept: Int32Array): Rows {
   return { table: takeRows(rows.table, kept), origins: originsAt(rows, kept) };
 }
 
+/** The rows a few at a time, which bounds what an operator makes of them before state can move out of memory. */
+export function* inSlices(rows: Rows, size: number): Generator<Rows> {
+  const { length } = rows.table;
+  for (let start = 0; start < length; start += size) {
+    yield keepRows(
+      rows,
+      new Int32Array(Math.min(size, length - start)).map((_, index) => start + index),
+    );
+  }
+}
+
 export function originsAt({ origins }: Rows, indexes: Int32Array): Int32Array | null {
   return origins && indexes.map((row) => origins[row]!);
 }

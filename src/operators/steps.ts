@@ -3,7 +3,7 @@ import { rowsWhere } from "../columns/take.js";
 import { jsonDecoder } from "../formats/json/json-decoder.js";
 import type { FilterNode, ParseJsonNode, ProjectNode, StepNode } from "../plan/plan-node.js";
 import { watermarkStep } from "./event-time.js";
-import { evaluateAll, rowsPassing } from "./evaluate-rows.js";
+import { checkConditions, evaluateAll } from "./evaluate-rows.js";
 import { explodeStep } from "./explode.js";
 import { dropFailures, keepRows, reject, type Step, type UserFunctions, withoutFailures } from "./rows.js";
 import { functionStep, type UserFunction } from "./user-function.js";
@@ -32,7 +32,11 @@ function projectStep(node: ProjectNode, functions: UserFunctions): Step {
 }
 
 function filterStep(node: FilterNode, functions: UserFunctions): Step {
-  return (rows, task) => keepRows(rows, rowsPassing([node.condition], rows, task, functions));
+  return (rows, task) => {
+    const { passing, failures } = checkConditions([node.condition], rows, task, functions);
+    reject(rows, failures, "expression", task);
+    return keepRows(rows, passing);
+  };
 }
 
 export function compileStep(node: StepNode, functions: UserFunctions): Step {

@@ -97,6 +97,10 @@ function eventTimePaths(node: PlanNode): Map<string, number> {
     if (!key) return new Map();
     return new Map([[keyColumns(node)[node.keys.indexOf(key)]!.at(-1)!, eventTimesOf(node.input).get(key.column)!]]);
   }
+  if (node.kind === "stateFunction") {
+    const [delayMs] = eventTimesOf(node.input).values();
+    return new Map(node.eventTime === undefined || delayMs === undefined ? [] : [[node.eventTime, delayMs]]);
+  }
   const inherited = new Map(inputsOf(node).flatMap((input) => [...eventTimePaths(input)]));
   return new Map(pathsThrough(node, [...inherited.keys()]).map(([path, from]) => [path, inherited.get(from)!]));
 }

@@ -68,6 +68,8 @@ export interface WatermarkNode extends NodeWithInput {
   readonly delayMs: number;
   readonly idleTimeoutMs: number;
   readonly maxFutureSkewMs: number;
+  /** How many watermarks before it in the query are on a column of this name, over one of its sources. */
+  readonly twin?: number;
 }
 
 /** Every input has the node's schema. */
@@ -127,6 +129,8 @@ export interface StateFunctionNode extends NodeWithInput {
   readonly onRowsIndex: number;
   readonly onTimerIndex?: number;
   readonly ttlMs?: number;
+  /** The output column that the input's watermark also bounds. */
+  readonly eventTime?: string;
 }
 
 export interface SortOrder {

@@ -1,3 +1,4 @@
+import { canWiden } from "../columns/widening.js";
 import { columnsUsed, type Expression, usesUserFunction } from "./expression.js";
 import type { PlanNode } from "./plan-node.js";
 import { mapInputs, termsOf } from "./tree.js";
@@ -17,6 +18,15 @@ function renameColumns(expression: Expression, names: ReadonlyMap<string, string
     : expression;
 }
 
+const SAFE_CALLS = ["=", "!=", "<", "<=", ">", ">=", "<=>", "and", "or", "not", "in", "isnull", "isnotnull", "like"];
+
+function cannotFail(expression: Expression): boolean {
+  if (expression.kind === "call") return SAFE_CALLS.includes(expression.name) && expression.args.every(cannotFail);
+  if (expression.kind === "cast")
+    return canWiden(expression.input.type, expression.type, false) && cannotFail(expression.input);
+  return expression.kind === "field" ? cannotFail(expression.input) : true;
+}
+
 /** The node with the term applied just before its watermarks. Undefined if the term cannot get there. */
 function pushed(node: PlanNode, term: Expression): PlanNode | undefined {
   const withInput = (input: PlanNode | undefined) => input && mapInputs(node, () => input);
@@ -24,7 +34,8 @@ function pushed(node: PlanNode, term: Expression): PlanNode | undefined {
     case "watermark":
       return columnsUsed(term).includes(node.column) ? undefined : withInput(filtered(node.input, term));
     case "filter":
-      return withInput(pushed(node.input, term));
+      // The filter that stays may be what guards the term.
+      return cannotFail(term) ? withInput(pushed(node.input, term)) : undefined;
     case "project": {
       const inputNames = new Map(
         node.expressions.flatMap((each, index) =>

@@ -4,7 +4,7 @@ import { joinTermsOf } from "./join-terms.js";
 import { closingKeyOf, eventTimesOf } from "./lineage.js";
 import type { OutputMode } from "./output-mode.js";
 import type { AggregateNode, GroupKey, JoinNode, PlanNode, StatefulNode } from "./plan-node.js";
-import { isStateful, isTable, nodesOf } from "./tree.js";
+import { fingerprintOf, inputsOf, streamNamesOf, isStateful, isTable, nodesOf } from "./tree.js";
 
 /** One thing that an operator stores for each key, such as an aggregate or a column. */
 export interface Slot {
@@ -19,6 +19,9 @@ export interface StateMeaning {
   readonly kind: StatefulNode["kind"];
   /** In words, all that cannot change while the state is kept. */
   readonly rule: string;
+  /** The streams before it, and a fingerprint of all that is, to tell it from others with its rule. */
+  readonly streams: string;
+  readonly upstream: string;
   readonly keyTypes: readonly DataType[];
   readonly slots: readonly Slot[];
   /** Nothing in it outlasts a start, so any change is fine. */
@@ -70,11 +73,11 @@ function joinMeaning(node: JoinNode) {
   const keyTypes = sides[0].keys.map((key) => key.type);
   const table = node.inputs.find(isTable);
   if (table)
-    return { rule: `${rule}, a table of ${schemaText(table.schema)}`, keyTypes, slots: [], isDisposable: true };
+    return { rule: `${rule}, ${table.source} of ${schemaText(table.schema)}`, keyTypes, slots: [], isDisposable: true };
   return { rule, keyTypes, slots: slotsOf(node.inputs.flatMap((input) => input.schema)) };
 }
 
-function ownMeaning(node: StatefulNode, outputMode: OutputMode): Omit<StateMeaning, "kind"> {
+function ownMeaning(node: StatefulNode, outputMode: OutputMode): Omit<StateMeaning, "kind" | "streams" | "upstream"> {
   const nothing = { keyTypes: [], slots: [] };
   switch (node.kind) {
     case "aggregate":
@@ -103,7 +106,9 @@ function ownMeaning(node: StatefulNode, outputMode: OutputMode): Omit<StateMeani
 }
 
 export function meaningOf(node: StatefulNode, outputMode: OutputMode): StateMeaning {
-  return { kind: node.kind, ...ownMeaning(node, outputMode) };
+  const streams = streamNamesOf(node).sort().join();
+  const upstream = fingerprintOf(inputsOf(node));
+  return { kind: node.kind, streams, upstream, ...ownMeaning(node, outputMode) };
 }
 
 /** In the order of a query's layouts. */

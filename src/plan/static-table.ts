@@ -6,7 +6,7 @@ import type { Schema } from "../columns/types.js";
  * first, then one row that only says it is whole.
  */
 export const VERSION_COLUMNS: Schema = [
-  { name: "(table version)", type: t.int },
+  { name: "(table version)", type: t.double },
   { name: "(version is whole)", type: t.boolean },
 ];
 

@@ -1,5 +1,6 @@
+import { createHash } from "node:crypto";
 import type { Expression } from "./expression.js";
-import type { PlanNode, SourceNode, StatefulNode, StepNode } from "./plan-node.js";
+import type { PlanNode, SourceNode, StatefulNode, StepNode, WatermarkNode } from "./plan-node.js";
 
 /* Ways to walk and rebuild a plan. */
 
@@ -25,6 +26,15 @@ export function nodesOfKind<Kind extends PlanNode["kind"]>(last: PlanNode, kind:
 
 export function sourceNamesOf(last: PlanNode): string[] {
   return [...new Set(nodesOfKind(last, "source").map((node) => node.source))];
+}
+
+/** The sources that are not static tables. */
+export function streamNamesOf(last: PlanNode): string[] {
+  return [...new Set(nodesOfKind(last, "source").flatMap(({ role, source }) => (role === "table" ? [] : source)))];
+}
+
+export function fingerprintOf(plan: PlanNode | readonly PlanNode[]): string {
+  return createHash("sha256").update(JSON.stringify(plan)).digest("hex").slice(0, 16);
 }
 
 export const isTable = (node: PlanNode): node is SourceNode => node.kind === "source" && node.role === "table";
@@ -61,4 +71,14 @@ export function expressionsOf(node: PlanNode): readonly Expression[] {
 /** The parts of a condition that must all be true. */
 export function termsOf(condition: Expression): Expression[] {
   return condition.kind === "call" && condition.name === "and" ? condition.args.flatMap(termsOf) : [condition];
+}
+
+/** Tells apart the watermarks that would otherwise pass for one. */
+export function numberWatermarks(last: PlanNode, earlier: WatermarkNode[] = []): PlanNode {
+  const node = mapInputs(last, (input) => numberWatermarks(input, earlier));
+  if (node.kind !== "watermark") return node;
+  const sharesSource = (other: PlanNode) => sourceNamesOf(other).some((name) => sourceNamesOf(node).includes(name));
+  const twin = earlier.filter((other) => other.column === node.column && sharesSource(other)).length;
+  earlier.push(node);
+  return { ...node, twin };
 }

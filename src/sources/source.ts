@@ -57,6 +57,8 @@ export interface ReceiverContext {
   readonly job: string;
   readonly source: string;
   readonly shard: number;
+  /** Rises with each start of the job. */
+  readonly epoch: number;
   /** The position after the last durable frame, when the receiver was opened. Empty on a first start. */
   readonly position: Position;
   /** Take only what the source holds now, then end. */

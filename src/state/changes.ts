@@ -6,7 +6,10 @@ export type Change = readonly [key: Key, value: Buffer | null];
 
 export type Entry = readonly [key: Key, value: Buffer];
 
-export const byKey = (left: Change, right: Change) => (left[0] < right[0] ? -1 : left[0] > right[0] ? 1 : 0);
+/** A map's entries in key order. Sorting the keys alone needs no comparator, which is several times as fast. */
+export function inKeyOrder<Value>(entries: ReadonlyMap<Key, Value>, keys = [...entries.keys()]): [Key, Value][] {
+  return keys.sort().map((key) => [key, entries.get(key)!]);
+}
 
 const LENGTHS_BYTES = 8;
 

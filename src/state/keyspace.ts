@@ -89,6 +89,11 @@ export class Keyspace {
     return this.localized(this.store.scan(ranges.map((range) => this.rangeOf(range))));
   }
 
+  /** Call it before changing anything that `scanChanged` is to find. */
+  watch(): void {
+    this.store.watch(this.prefix);
+  }
+
   scanChanged(): AsyncGenerator<Entry[]> {
     return this.localized(this.store.scanChanged(this.rangeOf(ALL_KEYS)));
   }

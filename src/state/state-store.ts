@@ -1,15 +1,6 @@
-import { LRUCache } from "lru-cache";
 import type { Disk } from "../storage/disk.js";
-import {
-  byKey,
-  type Change,
-  changeBytes,
-  decodeChanges,
-  encodeChanges,
-  type Entry,
-  type Key,
-  mergeSorted,
-} from "./changes.js";
+import { Cache, ENTRY_OVERHEAD_BYTES } from "./cache.js";
+import { inKeyOrder, type Change, decodeChanges, encodeChanges, type Entry, type Key, mergeSorted } from "./changes.js";
 import type { KeyRange, KeyValue, OpenKeyValue } from "./key-value.js";
 
 export interface StateSize {
@@ -30,8 +21,8 @@ const STAMP: Key = "\xffstamp-v1";
 const TOUCHED: Key = "\xfe";
 const NOTHING = Buffer.alloc(0);
 
-// What a Map entry, a string and a Buffer take beyond their bytes.
-const ENTRY_OVERHEAD_BYTES = 200;
+// Values in memory are strings too: a Buffer costs more to collect, and keeps the whole of a shared slab alive.
+const bufferOf = (value: string | null) => (value === null ? null : Buffer.from(value, "latin1"));
 
 /**
  * Working state: Level behind a bounded cache, and the current batch's changes on top.
@@ -41,9 +32,10 @@ const ENTRY_OVERHEAD_BYTES = 200;
  */
 export class StateStore {
   size: StateSize = { keys: 0, bytes: 0 };
-  /** Values are kept as strings: a small Buffer is a slice of a shared slab, all of which it would keep alive. */
-  private readonly cache: LRUCache<Key, string | false>;
-  private readonly pending = new Map<Key, Buffer | null>();
+  private readonly cache: Cache;
+  private readonly pending = new Map<Key, string | null>();
+  /** The keyspaces in which `scanChanged` must also find what was spilled. */
+  private readonly watched = new Set<Key>();
   private pendingBytes = 0;
   private hasSpilled = false;
 
@@ -53,10 +45,7 @@ export class StateStore {
     /** Of the state that was found or last committed. */
     public stamp: string | undefined,
   ) {
-    this.cache = new LRUCache({
-      maxSize: options.memoryBytes,
-      sizeCalculation: (value, key) => ENTRY_OVERHEAD_BYTES + key.length + (value ? value.length : 0),
-    });
+    this.cache = new Cache(options.memoryBytes);
   }
 
   static async open(options: StateOptions): Promise<StateStore> {
@@ -74,24 +63,25 @@ export class StateStore {
   }
 
   get(key: Key): Buffer | undefined {
-    const changed = this.pending.get(key);
-    if (changed !== undefined) return changed ?? undefined;
-    const cached = this.cache.get(key);
-    if (cached !== undefined) return cached === false ? undefined : Buffer.from(cached, "latin1");
-    const stored = this.level.get(key);
-    this.cache.set(key, stored?.toString("latin1") ?? false);
-    return stored;
+    return bufferOf(this.read(key)) ?? undefined;
   }
 
   /** Null deletes. Pass `previous` where it is at hand, to save a read. */
-  set(key: Key, value: Buffer | null, previous = this.get(key)): void {
-    const bytesOf = (held: Buffer | null | undefined) => (held ? key.length + held.length : 0);
+  set(key: Key, value: Buffer | null, previous: { readonly length: number } | null = this.read(key)): void {
+    const growth = (value ? key.length + value.length : 0) - (previous === null ? 0 : key.length + previous.length);
     this.size = {
-      keys: this.size.keys + (value ? 1 : 0) - (previous ? 1 : 0),
-      bytes: this.size.bytes + bytesOf(value) - bytesOf(previous),
+      keys: this.size.keys + Number(value !== null) - Number(previous !== null),
+      bytes: this.size.bytes + growth,
     };
-    if (!this.pending.has(key)) this.pendingBytes += ENTRY_OVERHEAD_BYTES + changeBytes(key, value);
-    this.pending.set(key, value);
+    const replaced = this.pending.get(key);
+    const freedBytes = replaced === undefined ? -(ENTRY_OVERHEAD_BYTES + key.length) : (replaced?.length ?? 0);
+    this.pendingBytes += (value?.length ?? 0) - freedBytes;
+    this.pending.set(key, value && value.toString("latin1"));
+  }
+
+  /** Call it before changing the keys with this prefix, if `scanChanged` is to find them. */
+  watch(prefix: Key): void {
+    this.watched.add(prefix);
   }
 
   /** Pages of the entries in ascending, separate ranges. It may miss changes that are made there while it runs. */
@@ -120,21 +110,24 @@ export class StateStore {
 
   /** The changes that are still in memory, sorted and encoded. */
   encodePending(): Buffer {
-    return encodeChanges([...this.pending].sort(byKey));
+    return encodeChanges(this.pendingIn());
   }
 
   /** If changes have outgrown memory, hands them to `keep` and writes them ahead of the commit. */
   async spillIfLarge(keep: (changes: Buffer) => Promise<void>): Promise<void> {
     if (this.pendingBytes < this.options.memoryBytes) return;
-    await keep(this.encodePending());
-    const touched = Array.from(this.pending.keys(), (key): Change => [TOUCHED + key, NOTHING]);
+    const changes = this.pendingIn();
+    await keep(encodeChanges(changes));
+    const isWatched = ([key]: Change) => [...this.watched].some((prefix) => key.startsWith(prefix));
+    const touched =
+      this.watched.size > 0 ? changes.filter(isWatched).map(([key]): Change => [TOUCHED + key, NOTHING]) : [];
     this.hasSpilled = true;
-    await this.writePending(undefined, touched);
+    await this.writePending(undefined, [...changes, ...touched]);
   }
 
   async commit(stamp: string): Promise<void> {
     if (this.hasSpilled) await this.level.clear({ from: TOUCHED, before: "\xff" });
-    await this.writePending(stamp, []);
+    await this.writePending(stamp, this.pendingIn());
     this.hasSpilled = false;
   }
 
@@ -173,10 +166,17 @@ export class StateStore {
     await this.options.disk.remove(this.options.folder);
   }
 
-  private pendingIn({ from, before }: KeyRange): Change[] {
-    const changes: Change[] = [];
-    for (const change of this.pending) if (change[0] >= from && change[0] < before) changes.push(change);
-    return changes.sort(byKey);
+  private read(key: Key): string | null {
+    let value = this.pending.get(key);
+    if (value === undefined) value = this.cache.get(key);
+    if (value === undefined) this.cache.set(key, (value = this.level.get(key)?.toString("latin1") ?? null));
+    return value;
+  }
+
+  private pendingIn(range?: KeyRange): Change[] {
+    const keys = [...this.pending.keys()];
+    const within = range ? keys.filter((key) => key >= range.from && key < range.before) : keys;
+    return inKeyOrder(this.pending, within).map(([key, value]) => [key, bufferOf(value)]);
   }
 
   private async *scanSpilled(range: KeyRange): AsyncGenerator<Change[]> {
@@ -186,13 +186,10 @@ export class StateStore {
     }
   }
 
-  private async writePending(stamp: string | undefined, extra: readonly Change[]): Promise<void> {
-    await this.level.write([...this.pending, ...extra, [STAMP, stamp === undefined ? null : Buffer.from(stamp)]]);
+  private async writePending(stamp: string | undefined, changes: readonly Change[]): Promise<void> {
+    await this.level.write([...changes, [STAMP, stamp === undefined ? null : Buffer.from(stamp)]]);
     this.stamp = stamp;
-    for (const [key, value] of this.pending) {
-      if (value) this.cache.set(key, value.toString("latin1"));
-      else this.cache.delete(key);
-    }
+    for (const [key, value] of this.pending) this.cache.set(key, value);
     this.pending.clear();
     this.pendingBytes = 0;
   }

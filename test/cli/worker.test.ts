@@ -50,7 +50,7 @@ test("a worker serves health and metrics, keeps dead letters, and stops cleanly 
       'onceward_source_lag_records{source="events",partition=""} 0',
       'onceward_batch_seconds_count{query="hourly"} 2',
       'onceward_watermark_seconds{query="hourly"} 100',
-      'onceward_state_keys{query="hourly"} 1',
+      'onceward_state_keys{query="hourly"} 2',
       'onceward_recoveries_total{cause="restart"} 1',
     ]) {
       expect(metrics).toContain(`${line}\n`);

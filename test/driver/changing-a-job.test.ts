@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { col, count, count_distinct, defineJob, max, sum } from "../../src/index.js";
+import { col, count, count_distinct, defineJob, expr, max, sum, window } from "../../src/index.js";
 import { testSink, testSource } from "../../src/testing/index.js";
-import { jobOf, startKit } from "../support/kit.js";
+import { jobOf, minute, minuteOf, startKit } from "../support/kit.js";
 
 const SALES = "shop INT, amount INT";
 const totals = (calls, before = (sales) => sales, schema = SALES) =>
@@ -132,7 +132,7 @@ test.each([
   kit.expect("output", [{ shop: 1, total: 6n }]);
 });
 
-test("a reset drops the state of that operator alone, and only while it does not fit", async () => {
+test("a reset drops the state of that operator alone, and only at the first start after the change", async () => {
   const deduplicated = (sales) => sales.dropDuplicates();
   const kit = await afterOneSale(totals({ total: sum("amount") }, deduplicated));
   await kit.feed(sale(9, 2));
@@ -145,4 +145,82 @@ test("a reset drops the state of that operator alone, and only while it does not
   expect(kit.take("output").map((row) => row.total)).toEqual([1n, 2n]);
   // Four sales seen, and one shop.
   expect(kit.status().queries[0].stateSize.keys).toBe(5);
+});
+
+test("a reset also drops state that only looks as if it fits, and a name that resets nothing is logged", async () => {
+  const kit = await afterOneSale(totals({ total: sum("amount") }));
+  const inCents = totals({ total: sum("amount") }, (sales) => sales.withColumn("amount", col("amount").times(100)));
+  await kit.restart(inCents, { resetOperators: ["output/aggregate-1", "nonsense"] });
+  await kit.feed(sale(1));
+  kit.expect("output", [{ shop: 1, total: 100n }]);
+  expect(kit.logs.filter((line) => line.includes("is not reset"))).toEqual([expect.stringMatching(/^nonsense/)]);
+});
+
+test("a new operator does not take the state of one like it, and a doubtful match is refused", async () => {
+  const SCHEMAS = { a: "id INT", b: "id INT" };
+  const kit = await startKit(jobOf(SCHEMAS, (a, b) => a.union(b.dropDuplicates())));
+  await kit.feed({ b: [{ id: 1 }] });
+  await kit.restart(jobOf(SCHEMAS, (a, b) => a.dropDuplicates().union(b.dropDuplicates())));
+  await kit.feed({ b: [{ id: 1 }] });
+  expect(kit.take("output")).toHaveLength(1);
+
+  const split = (a, b) =>
+    a.dropDuplicates().union(b.filter("id > 0").dropDuplicates()).union(b.filter("id < 0").dropDuplicates());
+  await expect(kit.restart(jobOf(SCHEMAS, split))).rejects.toThrow("several operators could be it");
+});
+
+test("an added static table does not disturb the one that was there", async () => {
+  const tables = { zoneTable: [{ zone: 1 }], shopTable: [{ shop: 1 }] };
+  const SCHEMAS = { trips: "zone INT, shop INT", zoneTable: "zone INT" };
+  const kit = await startKit(
+    jobOf(SCHEMAS, (trips, zones) => trips.join(zones, "zone")),
+    { tables },
+  );
+  await kit.restart(
+    jobOf({ ...SCHEMAS, shopTable: "shop INT" }, (trips, zones, shops) =>
+      trips.join(shops, "shop").join(zones, "zone"),
+    ),
+  );
+  await kit.feed({ trips: [{ zone: 1, shop: 1 }] });
+  expect(kit.take("output")).toHaveLength(1);
+});
+
+test("a tighter time bound in a join loses no window after it", async () => {
+  const within = (minutes) =>
+    jobOf({ ads: "ad INT, shown TIMESTAMP", clicks: "on_ad INT, clicked TIMESTAMP" }, (ads, clicks) =>
+      ads
+        .withWatermark("shown", 0)
+        .join(
+          clicks.withWatermark("clicked", 0),
+          expr(`ad = on_ad AND clicked BETWEEN shown AND shown + INTERVAL ${minutes} MINUTES`),
+        )
+        .groupBy(window("shown", "10 minutes"))
+        .count(),
+    );
+  const pairAt = (time) => ({
+    ads: [{ ad: time, shown: minute(time) }],
+    clicks: [{ on_ad: time, clicked: minute(time) }],
+  });
+  const kit = await startKit(within(30));
+  for (const time of [1, 20]) await kit.feed(pairAt(time));
+  await kit.restart(within(1));
+  await kit.feed(pairAt(100));
+  expect(
+    kit
+      .take("output")
+      .map((row) => minuteOf(row.window_start))
+      .sort(),
+  ).toEqual([0, 20]);
+});
+
+test("a watermark on another column starts afresh", async () => {
+  const by = (column) =>
+    jobOf({ events: "a TIMESTAMP, b TIMESTAMP" }, (events) =>
+      events.withWatermark(column, 0).groupBy(window(column, "1 minute")).count(),
+    );
+  const kit = await startKit(by("a"));
+  await kit.feed({ events: [{ a: minute(100) }] });
+  await kit.restart(by("b"), { resetOperators: ["output/aggregate-1"] });
+  for (const time of [1, 2]) await kit.feed({ events: [{ b: minute(time) }] });
+  expect(kit.take("output").map((row) => minuteOf(row.window_start))).toEqual([1]);
 });

@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import { defineJob, sinks, sources } from "../../src/index.js";
 import { duckdb } from "../support/duckdb.js";
 import { testEngine } from "../support/engine.js";
+import { memorySink, memorySource } from "../support/memory-connectors.js";
 
 function copying() {
   const engine = testEngine();
@@ -58,4 +59,25 @@ test("a staged file that goes before its commit is named, and its loss can be ac
   await engine.catchUp(job, { accept: ["missing-output"] });
   await engine.catchUp(job);
   expect(await copied()).toEqual(["second"]);
+});
+
+test("a static table's WAL can be lost, and a bad record in the table is named by its source", async () => {
+  const [engine, source, sink] = [testEngine(), memorySource(), memorySink()];
+  const file = path.join(engine.folder, "ids.csv");
+  const job = defineJob("test", (builder) => {
+    const ids = builder.read("ids", sources.files({ path: file, format: "csv", schema: "id INT", settleTime: 0 }));
+    builder.readStream("input", source).parseJson("id INT").join(ids, "id").writeStream("output", sink);
+  });
+  writeFileSync(file, "id\n1\n");
+  const running = await engine.start(job);
+  await source
+    .send([{ id: 1 }])
+    .then(running.drained)
+    .then(running.kill);
+  rmSync(path.join(engine.data, "wal/shard-0/output+table-1"), { recursive: true });
+  await engine.run(job, source, [[{ id: 1 }]]);
+  expect(sink.rows).toEqual([{ id: 1 }, { id: 1 }]);
+
+  writeFileSync(file, "id\none\n");
+  await expect(engine.catchUp(job)).rejects.toThrow(/^The static table from "ids" cannot use .*Mend the record/);
 });

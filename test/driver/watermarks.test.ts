@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
-import { col, count, defineJob, window } from "../../src/index.js";
+import { col, count, defineJob, expr, window } from "../../src/index.js";
 import { eventually, testEngine } from "../support/engine.js";
+import { jobOf, minute, startKit } from "../support/kit.js";
 import { memorySink, memorySource } from "../support/memory-connectors.js";
 
 const at = (time) => ({ at: `2016-01-01 ${time}` });
@@ -41,7 +42,8 @@ test("a batch with no input closes a window once the watermark reaches its end",
   await scene.send([at("11:10:00")]);
   await scene.reaches("11:00");
   expect(scene.written()).toEqual(["10:00-11:00 3"]);
-  expect(scene.status().stateSize.keys).toBe(1);
+  // The open window, and how far windows are closed.
+  expect(scene.status().stateSize.keys).toBe(2);
   expect(scene.engine.events.findLast((event) => event.kind === "batch")).toMatchObject({ inputRecords: 0 });
 });
 
@@ -166,4 +168,28 @@ test("windows before 1970 line up too", async () => {
   await scene.send([{ at: "1969-12-31 23:59:59.9995" }, { at: "1500-01-01 05:59:59.999999" }, at("10:10:00")]);
   await scene.reaches("10:00");
   expect(scene.written().sort()).toEqual(["05:00-06:00 1", "23:00-00:00 1"]);
+});
+
+test("a filter moves before the watermark, but not before the filter that guards it", async () => {
+  const query = (events) =>
+    events
+      .withWatermark("at", 0)
+      .withColumn("ok", expr("text RLIKE '^[0-9]+$'"))
+      .filter("ok")
+      .filter("CAST(text AS INT) > 1");
+  const kit = await startKit(jobOf({ events: "at TIMESTAMP, text STRING" }, query));
+  await kit.feed({ events: [{ text: "x" }, { text: "2" }] });
+  expect(kit.take("output")).toHaveLength(1);
+  expect(await kit.deadLetters()).toEqual([]);
+});
+
+test("two watermarks on columns of one name, over one source, stay apart", async () => {
+  const query = (events) => {
+    const [early, late] = ["a", "b"].map((name) => events.select(col(name).as("at")).withWatermark("at", 0));
+    return early.union(late).groupBy(window("at", "1 minute")).count();
+  };
+  const kit = await startKit(jobOf({ events: "a TIMESTAMP, b TIMESTAMP" }, query));
+  for (const time of [1, 2, 3]) await kit.feed({ events: [{ a: minute(time), b: minute(time + 60) }] });
+  expect(kit.take("output")).toHaveLength(2);
+  expect(await kit.deadLetters()).toEqual([]);
 });

@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { defineJob, window } from "../../src/index.js";
+import { testSink, testSource } from "../../src/testing/index.js";
 import { jobOf, minute, minuteOf, startKit } from "../support/kit.js";
 
 const CLICKS = { clicks: "user STRING, at TIMESTAMP, n INT" };
@@ -138,4 +140,32 @@ test("a timer whose function fails is spent, and kept as a dead letter with its 
   await kit.advance("1 hour");
   expect(await kit.deadLetters()).toMatchObject([{ row: '{"user":"a"}', reason: expect.stringContaining("for ever") }]);
   expect(kit.status().queries[0].stateSize.keys).toBe(0);
+});
+
+test("a window can follow, on the output's event time", async () => {
+  const job = jobOf(CLICKS, (clicks) =>
+    clicks
+      .withWatermark("at", 0)
+      .groupBy("user")
+      .transformWithState({ state: "n INT", output: "at TIMESTAMP", eventTime: "at", onRows: (_, rows) => rows })
+      .groupBy(window("at", "10 minutes"))
+      .count(),
+  );
+  const kit = await startKit(job);
+  await kit.feed({ clicks: [1, 2, 10].map((time) => ({ at: minute(time) })) });
+  expect(kit.take("output")).toMatchObject([{ window_start: minute(0), count: 2n }]);
+});
+
+test("in a batch job event-time timers fire at the end, once", async () => {
+  const job = defineJob("test", (builder) => {
+    const onRows = (_, rows, state) => rows.forEach((row) => state.setTimer("event-time", row.at));
+    const onTimer = (_, { time }, state) => (state.setTimer("event-time", time.getTime() + 1), [{ at: time }]);
+    const clicks = builder.read("clicks", testSource(CLICKS.clicks)).withWatermark("at", 0);
+    clicks
+      .groupBy("user")
+      .transformWithState({ state: "n INT", output: "at TIMESTAMP", onRows, onTimer })
+      .write("output", testSink());
+  });
+  const kit = await startKit(job, { tables: { clicks: [{ at: minute(2) }, { at: minute(1) }] } });
+  expect(kit.take("output")).toEqual([{ at: minute(1) }, { at: minute(2) }]);
 });

@@ -134,3 +134,39 @@ describe("of two streams", () => {
     expect(kit.take("output")).toHaveLength(120);
   });
 });
+
+describe("terms that can fail", () => {
+  const tables = { zoneTable: [1, 1, 1].map((zone, n) => ({ zone, n })) };
+  const leftJoin = (condition) =>
+    startKit(
+      jobOf({ trips: "id INT, text STRING", zoneTable: "zone INT, n INT" }, (trips, zones) =>
+        trips.join(zones, expr(condition), "left"),
+      ),
+      { tables },
+    );
+
+  test("a term about one side guards its key", async () => {
+    const kit = await leftJoin("text RLIKE '^[0-9]+$' AND CAST(text AS INT) = zone");
+    await kit.feed({ trips: [{ id: 1, text: "x" }] });
+    kit.expect("output", [{ id: 1, text: "x", zone: null, n: null }]);
+    expect(await kit.deadLetters()).toEqual([]);
+  });
+
+  test("a row that fails with many others is one dead letter, and is not written as unmatched", async () => {
+    const kit = await leftJoin("id = zone AND CAST(text AS INT) > n");
+    await kit.feed({ trips: [{ id: 1, text: "x" }] });
+    kit.expect("output", []);
+    expect(await kit.deadLetters()).toHaveLength(1);
+  });
+});
+
+test("in complete mode a batch that changes no group still writes them all, after a table was read again", async () => {
+  const query = (trips, zones) => trips.filter("zone > 0").groupBy("zone").count().join(zones, "zone");
+  const job = jobOf({ trips: "zone INT", zoneTable: "zone INT" }, query, { outputMode: "complete" });
+  const kit = await startKit(job, { tables: { zoneTable: [{ zone: 1 }] } });
+  await kit.feed({ trips: [{ zone: 1 }] });
+  await kit.restart();
+  kit.take("output");
+  await kit.feed({ trips: [{ zone: 0 }] });
+  kit.expect("output", [{ zone: 1, count: 1n }]);
+});

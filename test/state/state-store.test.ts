@@ -24,6 +24,7 @@ test("the store behaves as a map, whatever it caches or spills", async () => {
   const batches = fc.array(fc.array(change), { minLength: 1, maxLength: 5 });
   const property = fc.asyncProperty(batches, fc.constantFrom(1, 700, 2 ** 20), async (changes, memoryBytes) => {
     const [state, copy] = [await open(scratchFolder(), memoryBytes), await open(scratchFolder(), memoryBytes)];
+    state.watch("");
     const model = new Map();
     for (const batch of changes) {
       const chunks = [];
@@ -67,6 +68,17 @@ test("changes written ahead of a commit leave the state without a stamp", async 
   await state.close();
   state = await open(folder, 1);
   expect(state.stamp).toBeUndefined();
+  await state.close();
+});
+
+test("a value that grows counts towards a spill", async () => {
+  const state = await open(scratchFolder(), 10_000);
+  const spilled = [];
+  for (const size of [1, 20_000]) {
+    state.set("a", Buffer.alloc(size));
+    await state.spillIfLarge(async () => spilled.push(size));
+  }
+  expect(spilled).toEqual([20_000]);
   await state.close();
 });
 

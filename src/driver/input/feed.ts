@@ -85,6 +85,7 @@ export class Feed {
       job: jobName,
       source: this.spec.name,
       shard: settings.shard,
+      epoch: this.job.owner.epoch,
       position: positionAfter(this.saved.position, this.frames(this.saved.sequence, this.headSequence)),
       bounded,
       acceptsLostInput: settings.accept.includes("lost-input"),

@@ -175,7 +175,7 @@ export class Attempt {
     const { id: attempt, outputRows } = this;
     const hasNewState = state?.hasChanges ?? false;
     // In complete mode even no rows are news: they replace what the sink holds.
-    const isForSink = outputRows > 0 || (hasNewState && !plan.isLoading && this.query.spec.outputMode === "complete");
+    const isForSink = outputRows > 0 || (!plan.isLoading && this.query.spec.outputMode === "complete");
     const progress: Progress = {
       ...before,
       batch: plan.batch,

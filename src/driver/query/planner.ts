@@ -1,4 +1,4 @@
-import type { BatchPlan, Progress } from "../../checkpoint/records.js";
+import type { BatchPlan, PlannedInput, Progress } from "../../checkpoint/records.js";
 import type { EventTimes, Timing } from "../../operators/rows.js";
 import type { StateStore } from "../../state/state-store.js";
 import { Alarm } from "../concurrency.js";
@@ -58,9 +58,16 @@ export class Planner {
     return undefined;
   }
 
-  /** A plan that has no result, and was made for other code, takes no input. The next is made for this code alone. */
+  /** A plan that has no result, and was made for other code or a WAL since lost, takes no input. The next one does. */
   adopt(plan: BatchPlan, progress: Progress): BatchPlan {
-    return plan.dag === this.query.dag ? plan : { ...plan, inputs: [], ...standingStill(progress) };
+    const { dag, feeds } = this.query;
+    const isLogged = (input: PlannedInput) => feeds.some((feed) => feed.saved.incarnation === input.incarnation);
+    return plan.dag === dag && plan.inputs.every(isLogged) ? plan : { ...plan, inputs: [], ...standingStill(progress) };
+  }
+
+  /** The progress without a watermark that came from columns which the code no longer watches. */
+  underCurrentCode(progress: Progress): Progress {
+    return this.watermarks.recognises(progress) ? progress : { ...progress, watermarkMs: null, partitions: {} };
   }
 
   noteBatch(plan: BatchPlan, eventTimes: EventTimes): void {

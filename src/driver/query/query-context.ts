@@ -1,11 +1,10 @@
-import { createHash } from "node:crypto";
 import { BatchLog } from "../../checkpoint/batch-log.js";
 import type { PlannedInput, Progress, QueryCheckpoint } from "../../checkpoint/records.js";
 import type { Schema } from "../../columns/types.js";
 import { type Logger, withFields } from "../../common/log.js";
 import { Dataflow } from "../../operators/dataflow.js";
 import type { UserFunctions } from "../../operators/rows.js";
-import { isTable, nodesOfKind, sourceNamesOf } from "../../plan/tree.js";
+import { fingerprintOf, isTable, nodesOfKind, sourceNamesOf } from "../../plan/tree.js";
 import type { Feed } from "../input/feed.js";
 import type { JobContext } from "../job-context.js";
 import type { QuerySpec } from "../job-spec.js";
@@ -45,7 +44,7 @@ export function queryContext(
     name,
     id: saved.id,
     jobQueryIds: ofJob.jobQueryIds,
-    dag: createHash("sha256").update(JSON.stringify(plan)).digest("hex").slice(0, 16),
+    dag: fingerprintOf(plan),
     feeds: [...new Set([...tableFeeds, ...sourceNamesOf(plan).map(feedOf)])],
     tableFeeds,
     batchLog: new BatchLog(job.owner, saved),

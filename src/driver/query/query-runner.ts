@@ -64,6 +64,7 @@ export class QueryRunner {
 
   private async runBatches(): Promise<void> {
     const { toRun } = this.recovered!;
+    this.progress = this.planner.underCurrentCode(this.progress);
     if (toRun) await this.runBatch(this.planner.adopt(toRun, this.progress));
     for (let plan; (plan = await this.planner.next(this.progress, this.state));) {
       await this.query.batchLog.writePlan(plan);

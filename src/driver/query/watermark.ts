@@ -74,11 +74,18 @@ export class WatermarkPlanner {
     };
   }
 
+  recognises({ partitions }: Progress): boolean {
+    const prefixes = this.streams.flatMap(({ node, feeds }) =>
+      feeds.map((feed) => eventTimeKey(node, feed.spec.name, "")),
+    );
+    const keys = Object.keys(partitions);
+    return keys.length === 0 || keys.some((key) => prefixes.some((prefix) => key.startsWith(prefix)));
+  }
+
   noteBatch(inputs: readonly PlannedInput[], seen: EventTimes): void {
     for (const { node } of this.streams) {
       for (const { source, recordsByPartition } of inputs) {
-        for (const partition of Object.keys(recordsByPartition))
-          this.barren.add(eventTimeKey(node.column, source, partition));
+        for (const partition of Object.keys(recordsByPartition)) this.barren.add(eventTimeKey(node, source, partition));
       }
     }
     for (const key of seen.keys()) this.barren.delete(key);
@@ -92,7 +99,7 @@ export class WatermarkPlanner {
     nowMs: number,
   ): Front[] {
     const { partitions, hasEnded } = feed;
-    const prefix = eventTimeKey(node.column, feed.spec.name, "");
+    const prefix = eventTimeKey(node, feed.spec.name, "");
     const stored = Object.keys(progress.partitions).flatMap((key) =>
       key.startsWith(prefix) ? key.slice(prefix.length) : [],
     );

@@ -3,11 +3,8 @@ import { typeName } from "../../columns/types.js";
 import { OncewardError } from "../../common/errors.js";
 import { expressionText } from "../../plan/expression.js";
 import type { PlanNode } from "../../plan/plan-node.js";
-import { nodesOf, nodesOfKind } from "../../plan/tree.js";
+import { nodesOf, streamNamesOf } from "../../plan/tree.js";
 import type { Acceptance, QuerySpec } from "../job-spec.js";
-
-const streamsOf = (plan: PlanNode) =>
-  nodesOfKind(plan, "source").flatMap(({ source, role }) => (role === "table" ? [] : source));
 
 /** Refuses a change of code that the progress of a query that has run would not fit. */
 export function checkQueryChange(saved: QueryCheckpoint, spec: QuerySpec | undefined, accept: readonly Acceptance[]) {
@@ -26,7 +23,7 @@ export function checkQueryChange(saved: QueryCheckpoint, spec: QuerySpec | undef
       "Undo the change, or give the query a new name and a new output, and start with --accept removed-query.",
     );
   if (saved.isBatch !== spec.isBatch) throw refuse(`it was a ${saved.isBatch ? "batch" : "streaming"} query`);
-  const dropped = streamsOf(saved.dag).find((source) => !streamsOf(spec.plan).includes(source));
+  const dropped = streamNamesOf(saved.dag).find((source) => !streamNamesOf(spec.plan).includes(source));
   if (dropped !== undefined) throw refuse(`it no longer reads source "${dropped}"`);
 }
 

@@ -3,6 +3,7 @@ import { type DataType, typeName } from "../../columns/types.js";
 import { canWiden } from "../../columns/widening.js";
 import { OncewardError } from "../../common/errors.js";
 import { meaningOf, type StateLayout, type StateMeaning, statefulNodesOf } from "../../plan/state-layout.js";
+import { fingerprintOf } from "../../plan/tree.js";
 import { operatorIdOf } from "../../state/keyspace.js";
 import type { QuerySpec } from "../job-spec.js";
 
@@ -59,34 +60,57 @@ function firstFree<Value>(make: (number: number) => Value, taken: readonly Value
   for (let number = 1; ; number++) if (!taken.includes(make(number))) return make(number);
 }
 
+/** From the surest sign that two operators are one, to none but that nothing else could be. */
+const LIKENESSES = ["upstream", "streams", "kind"] as const;
+
+/** For each operator, the stored state that is its own. Those are taken out of `unclaimed`. */
+function claimLayouts(wanted: readonly StateMeaning[], unclaimed: StateLayout[]): (StateLayout | undefined)[] {
+  const claimed = wanted.map((): StateLayout | undefined => undefined);
+  for (const likeness of LIKENESSES) {
+    const fits = (stored: StateLayout, meaning: StateMeaning) =>
+      stored.kind === meaning.kind && stored[likeness] === meaning[likeness] && !conflictOf(stored, meaning);
+    wanted.forEach((meaning, index) => {
+      const candidates = claimed[index] ? [] : unclaimed.filter((stored) => fits(stored, meaning));
+      const rivals = wanted.filter((other, at) => !claimed[at] && candidates.some((stored) => fits(stored, other)));
+      if (candidates.length === 0 || (likeness !== "upstream" && rivals.length !== candidates.length)) return;
+      claimed[index] = unclaimed.splice(unclaimed.indexOf(candidates[0]!), 1)[0];
+    });
+  }
+  return claimed;
+}
+
 export function decideLayouts(
-  saved: Layouts | undefined,
+  saved: QueryCheckpoint | undefined,
   spec: QuerySpec,
   resetOperators: readonly string[],
-): Layouts & { changes: string[] } {
+): Layouts & { changes: string[]; reset: string[] } {
   const wanted = statefulNodesOf(spec.plan).map((node) => meaningOf(node, spec.outputMode));
-  const unclaimed = [...(saved?.operators ?? [])];
-  const changes: string[] = [];
-  const kept = wanted.map((meaning) => {
-    const index = unclaimed.findIndex((stored) => stored.kind === meaning.kind && !conflictOf(stored, meaning));
-    return index === -1 ? undefined : continued(unclaimed.splice(index, 1)[0]!, meaning, changes);
-  });
+  const addressOf = (layout: StateLayout) => `${spec.name}/${layout.name}`;
+  // A flag that is left in place must not drop state again at each restart.
+  const hasChanged =
+    saved && (fingerprintOf(saved.dag) !== fingerprintOf(spec.plan) || saved.outputMode !== spec.outputMode);
+  const toReset = hasChanged ? saved.operators.filter((layout) => resetOperators.includes(addressOf(layout))) : [];
+  const unclaimed = (saved?.operators ?? []).filter((layout) => !toReset.includes(layout));
+  const changes = toReset.map((layout) => `the state of ${layout.name} is dropped`);
+  const kept = claimLayouts(wanted, unclaimed).map(
+    (stored, index) => stored && continued(stored, wanted[index]!, changes),
+  );
 
-  for (const stored of unclaimed.filter((layout) => !layout.isDisposable)) {
-    const address = `${spec.name}/${stored.name}`;
-    const successor = wanted.find((meaning, index) => meaning.kind === stored.kind && !kept[index]);
-    const conflict = (successor && conflictOf(stored, successor)) ?? "the code no longer has it";
-    if (!resetOperators.includes(address)) {
-      throw new OncewardError(
-        "JOB_CHANGED",
-        `Operator ${address} cannot continue from the checkpoint: ${conflict}.`,
-        `Undo the change, or start with --reset-operator ${address} to drop the state of that operator alone.`,
-      );
-    }
-    changes.push(`the state of ${stored.name} is dropped`);
+  const stranded = unclaimed.find((layout) => !layout.isDisposable);
+  if (stranded) {
+    const successor = wanted.find((meaning, index) => meaning.kind === stranded.kind && !kept[index]);
+    const conflict = successor ? conflictOf(stranded, successor) : "the code no longer has it";
+    throw new OncewardError(
+      "JOB_CHANGED",
+      `Operator ${addressOf(stranded)} cannot continue from the checkpoint: ${conflict ?? "several operators could be it"}.`,
+      `Undo the change, or start with --reset-operator ${addressOf(stranded)} to drop the state of that operator alone.`,
+    );
   }
 
-  const droppedOperatorIds = [...(saved?.droppedOperatorIds ?? []), ...unclaimed.map((layout) => layout.id)];
+  const droppedOperatorIds = [
+    ...(saved?.droppedOperatorIds ?? []),
+    ...[...toReset, ...unclaimed].map((layout) => layout.id),
+  ];
   const operators: StateLayout[] = [];
   for (const [index, meaning] of wanted.entries()) {
     const others = [...kept.filter((layout) => layout !== undefined), ...operators];
@@ -101,5 +125,5 @@ export function decideLayouts(
     if (saved && !kept[index] && !meaning.isDisposable) changes.push(`${name} starts with no state`);
     operators.push(kept[index] ?? { ...meaning, name, id });
   }
-  return { operators, droppedOperatorIds, changes };
+  return { operators, droppedOperatorIds, changes, reset: toReset.map(addressOf) };
 }

@@ -12,6 +12,7 @@ export interface FoundWal {
   /** The last frame that any query has planned. */
   readonly plannedSequence: number;
   readonly wasCleanStop: boolean;
+  readonly isRenewed: boolean;
   readonly acceptsLostInput: boolean;
 }
 
@@ -32,6 +33,9 @@ export function decideWal(found: FoundWal): WalRecovery {
   }
   if (!saved) return { kind: "create", afterSequence: 0 };
 
+  const afterSequence = Math.max(saved.headSequence, plannedSequence);
+  if (found.isRenewed) return { kind: "create", afterSequence };
+
   const gone = `The write-ahead log of source "${source}" is gone from ${folder}.`;
   if (found.guarantee === "replayable") {
     if (plannedSequence <= saved.sequence) {
@@ -44,7 +48,6 @@ export function decideWal(found: FoundWal): WalRecovery {
     );
   }
 
-  const afterSequence = Math.max(saved.headSequence, plannedSequence);
   if (found.wasCleanStop && afterSequence === saved.sequence) return { kind: "create", afterSequence };
   const facts = `${gone} It may have held records that were accepted and not yet written.`;
   if (found.acceptsLostInput) return { kind: "create", afterSequence, warning: facts };

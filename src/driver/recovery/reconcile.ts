@@ -68,6 +68,7 @@ async function reconcileSource(job: JobContext, spec: SourceSpec, last: Checkpoi
     saved,
     wal,
     plannedSequence: planned,
+    isRenewed: spec.isRenewed ?? false,
     wasCleanStop: last?.isCleanStop ?? false,
     acceptsLostInput: job.settings.accept.includes("lost-input"),
   });
@@ -107,6 +108,11 @@ export async function reconcile(job: JobContext, spec: JobSpec, last: Checkpoint
   const savedOf = (name: string) => continuing.find(({ saved }) => saved.name === name)?.saved;
   // This may refuse the job, so it comes before anything is written.
   const layouts = spec.queries.map((query) => decideLayouts(savedOf(query.name), query, job.settings.resetOperators));
+  for (const address of job.settings.resetOperators.filter(
+    (each) => !layouts.some(({ reset }) => reset.includes(each)),
+  )) {
+    job.log.warn(`${address} is not reset: no query that has changed since the checkpoint has state of that name.`);
+  }
 
   const sources: Reconciled["sources"][number][] = [];
   for (const source of spec.sources) {
@@ -116,7 +122,7 @@ export async function reconcile(job: JobContext, spec: JobSpec, last: Checkpoint
 
   const queries = spec.queries.map((query, index): QueryCheckpoint => {
     const before = savedOf(query.name);
-    const { changes, ...stateLayout } = layouts[index]!;
+    const { changes, operators, droppedOperatorIds } = layouts[index]!;
     const tell = (message: string) => job.log.info(message, { query: query.name });
     const allChanges = before ? [...describeChanges(before.dag, query.plan), ...changes] : [];
     if (allChanges.length > 0) tell(`The query has changed: ${allChanges.join("; ")}. It goes on from the checkpoint.`);
@@ -129,7 +135,7 @@ export async function reconcile(job: JobContext, spec: JobSpec, last: Checkpoint
     }
     const id = last?.queries.find((saved) => saved.name === query.name)?.id ?? job.newId();
     const history = before ?? { id, progress: startingProgress(), plannedBatch: 0, state: [] };
-    return { ...history, ...describeQuery(query), ...stateLayout };
+    return { ...history, ...describeQuery(query), operators, droppedOperatorIds };
   });
 
   return {

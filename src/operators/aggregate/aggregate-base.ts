@@ -7,7 +7,7 @@ import { partsOfKey } from "../../state/keyspace.js";
 import type { StateStore } from "../../state/state-store.js";
 import { checkVersion } from "../../storage/stored-format.js";
 import { Watermarks } from "../event-time.js";
-import { dropFailures, type Rows, type TaskContext, type Timing } from "../rows.js";
+import { dropFailures, inSlices, type Rows, type TaskContext, type Timing } from "../rows.js";
 import {
   type Emission,
   type OperatorSetting,
@@ -19,6 +19,8 @@ import {
 import { closingKeyIn, compileFold, type Fold, type Folded } from "./fold.js";
 import { type Accumulator, ACCUMULATOR_VERSION, accumulatorFor } from "./functions/index.js";
 import type { Span } from "./windows.js";
+
+const COPIES_AT_ONCE = 50_000;
 
 export interface Group {
   readonly key: Key;
@@ -35,6 +37,7 @@ export abstract class AggregateBase implements StatefulOperator {
   /** Whether the watermark closes groups, after which their rows are late. */
   protected readonly closes: boolean;
   private readonly fold: Fold;
+  private readonly windowsPerRow: number;
 
   constructor(
     protected readonly node: AggregateNode,
@@ -44,17 +47,29 @@ export abstract class AggregateBase implements StatefulOperator {
     this.slots = new Slots(setting.layout, setting.slots);
     this.watermarks = new Watermarks(node);
     this.closes = closingKeyIn(node, setting.outputMode) !== undefined;
+    const window = node.keys.find((key) => key.kind === "window");
+    this.windowsPerRow = window ? window.sizeMs / window.slideMs : 1;
     this.fold = compileFold(node, setting.outputMode, setting.functions);
   }
 
-  take(rows: Rows, _: number, task: TaskContext, state: StateStore): Iterable<Emission> {
-    return this.merge(this.fold(rows, task), state);
+  /** Whether a whole task can be folded at once, though each row may be copied into many windows. */
+  get foldsWholeTasks(): boolean {
+    return this.windowsPerRow <= 4;
   }
+
+  *take(rows: Rows, _: number, task: TaskContext, state: StateStore): Generator<Emission> {
+    for (const slice of inSlices(rows, Math.ceil(COPIES_AT_ONCE / this.windowsPerRow))) {
+      yield* this.merge(this.fold(slice, task, this.closedThroughMs?.(state)), state);
+      yield undefined;
+    }
+  }
+
+  protected closedThroughMs?(state: StateStore): number;
 
   /** Takes rows that a worker thread has folded already. */
   abstract merge(folded: Folded, state: StateStore): Iterable<Emission>;
   abstract finish(task: TaskContext, state: StateStore): AsyncIterable<Emission>;
-  abstract isDue(timing: Timing): boolean;
+  abstract isDue(timing: Timing, state: StateStore): boolean;
 
   /** Accumulators are stored as their version, then their slots. */
   protected pack(accumulators: readonly Cell[]): Cell[] {

@@ -23,7 +23,8 @@ export interface Folded {
   readonly spans?: readonly Span[];
 }
 
-export type Fold = (rows: Rows, task: TaskContext) => Folded;
+/** Groups up to `closedMs` are closed, whatever the watermark says. */
+export type Fold = (rows: Rows, task: TaskContext, closedMs?: number) => Folded;
 
 /** In complete mode no group ever closes. */
 export const closingKeyIn = (node: AggregateNode, outputMode: OutputMode) =>
@@ -38,8 +39,8 @@ export function compileFold(node: AggregateNode, outputMode: OutputMode, functio
   const keyNames = node.keys.filter((key) => key.kind === "column").map((key) => key.column);
   const allArguments = node.calls.flatMap((call) => call.args);
 
-  return (input, task) => {
-    const closedThroughMs = closingKey ? watermarks.previousMs(task) : -Infinity;
+  return (input, task, closedMs = -Infinity) => {
+    const closedThroughMs = closingKey ? Math.max(watermarks.previousMs(task), closedMs) : -Infinity;
     const timely = timeKey ? dropRowsWithoutGroup(input, timeKey, closedThroughMs, task) : input;
     const { rows, columns: argumentColumns } = evaluateAll(allArguments, timely, task, functions);
     let columns = [...keyNames.map((name) => columnNamed(rows.table, name)), ...argumentColumns];

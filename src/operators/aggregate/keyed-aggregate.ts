@@ -3,10 +3,18 @@ import type { Cell } from "../../columns/column.js";
 import { asBuffer } from "../../common/bytes.js";
 import type { AggregateNode, WindowKey } from "../../plan/plan-node.js";
 import type { Entry, Key } from "../../state/changes.js";
-import { ALL_KEYS, Keyspace, keysInTime, localKey, ordinalSuffix, partsOfKey } from "../../state/keyspace.js";
+import {
+  ALL_KEYS,
+  Keyspace,
+  keysInTime,
+  localKey,
+  ordinalSuffix,
+  OWN_ENTRY,
+  partsOfKey,
+} from "../../state/keyspace.js";
 import type { StateStore } from "../../state/state-store.js";
 import type { TaskContext, Timing } from "../rows.js";
-import type { Emission, OperatorSetting } from "../stateful.js";
+import { decodeValue, type Emission, encodeValue, type OperatorSetting } from "../stateful.js";
 import { AggregateBase, type Group } from "./aggregate-base.js";
 import type { Folded } from "./fold.js";
 import type { Accumulator } from "./functions/index.js";
@@ -63,25 +71,31 @@ export class KeyedAggregate extends AggregateBase {
       const onlyKey = localKey(0, encodeCells([]));
       groups.set(onlyKey, groups.get(onlyKey) ?? encodeCells(this.pack([])));
     }
-    if (outputMode !== "append" && state.hasChanges) {
+    if (outputMode !== "append") {
       for await (const page of outputMode === "update" ? groups.scanChanged() : groups.scan([ALL_KEYS]))
         yield rowsIn(page);
     }
 
-    if (!task.isFinal && !this.isDue(task)) return;
-    const closed = task.isFinal
-      ? [ALL_KEYS]
-      : keysInTime(this.watermarks.previousMs(task), this.watermarks.currentMs(task));
+    if (!task.isFinal && !this.isDue(task, state)) return;
+    const watermarkMs = this.watermarks.currentMs(task);
+    const closed = task.isFinal ? [ALL_KEYS] : keysInTime(this.closedThroughMs(state), watermarkMs);
+    if (!task.isFinal) groups.set(OWN_ENTRY, encodeValue([watermarkMs]));
     for await (const page of groups.drain(closed)) yield outputMode === "append" ? rowsIn(page) : undefined;
     if (!this.setting.layout.slots.some((slot) => slot.name.startsWith("count_distinct("))) return;
     for (const draining = members.drain(closed); !(await draining.next()).done;) yield undefined;
   }
 
-  override isDue(timing: Timing): boolean {
-    const { window, watermarks } = this;
-    if (!this.closes || !window) return this.closes && watermarks.hasAdvanced(timing);
-    const windowsEndedBy = (timeMs: number) => Math.floor((timeMs - window.offsetMs - window.sizeMs) / window.slideMs);
-    return windowsEndedBy(watermarks.currentMs(timing)) > windowsEndedBy(watermarks.previousMs(timing));
+  override isDue(timing: Timing, state: StateStore): boolean {
+    const { window } = this;
+    const groupsEndedBy = (timeMs: number) =>
+      window ? Math.floor((timeMs - window.offsetMs - window.sizeMs) / window.slideMs) : timeMs;
+    return this.closes && groupsEndedBy(this.watermarks.currentMs(timing)) > groupsEndedBy(this.closedThroughMs(state));
+  }
+
+  /** It is stored, because a changed time bound in a join before this operator shifts the watermark that it sees. */
+  protected override closedThroughMs(state: StateStore): number {
+    const stored = this.open(state).groups.get(OWN_ENTRY);
+    return stored ? (decodeValue(stored)[0] as number) : -Infinity;
   }
 
   private groupOf([key, value]: Entry): Group {
@@ -93,7 +107,9 @@ export class KeyedAggregate extends AggregateBase {
 
   private open(state: StateStore) {
     const { id } = this.setting.layout;
-    return { groups: new Keyspace(state, id), members: new Keyspace(state, id, 1) };
+    const groups = new Keyspace(state, id);
+    if (this.setting.outputMode === "update") groups.watch();
+    return { groups, members: new Keyspace(state, id, 1) };
   }
 }
 

@@ -34,7 +34,7 @@ export class SessionAggregate extends AggregateBase {
 
   override async *finish(task: TaskContext, state: StateStore): AsyncGenerator<Emission> {
     const { open, closings } = this.open(state);
-    if (task.isFinal || (this.setting.outputMode === "complete" && state.hasChanges)) {
+    if (task.isFinal || this.setting.outputMode === "complete") {
       for await (const page of open.scan([ALL_KEYS])) {
         yield this.rowsOf(
           page.flatMap(([key, value]) => this.decode(key, value)),

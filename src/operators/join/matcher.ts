@@ -1,17 +1,20 @@
 import { tableOfCells } from "../../columns/builder.js";
-import type { Cell, Table } from "../../columns/column.js";
+import type { Cell, RowFailure, Table } from "../../columns/column.js";
 import { rowsWhere, takeRows } from "../../columns/take.js";
 import type { Schema } from "../../columns/types.js";
 import { type JoinTerms, joinTermsOf, otherSide, type Side } from "../../plan/join-terms.js";
 import type { JoinNode } from "../../plan/plan-node.js";
 import { withoutVersion } from "../../plan/static-table.js";
 import { isTable } from "../../plan/tree.js";
-import { evaluateAll, rowsPassing } from "../evaluate-rows.js";
-import { keepRows, originsAt, type Rows, type TaskContext, type UserFunctions } from "../rows.js";
+import { checkConditions, evaluateIn } from "../evaluate-rows.js";
+import { keepRows, originsAt, reject, type Rows, type TaskContext, type UserFunctions } from "../rows.js";
 import { cellsAt, ownKeyOf } from "../stateful.js";
 
 // One row can match any number of others, so pairs are checked and passed on this many at a time.
 const PAIRS_AT_ONCE = 10_000;
+
+/** What has become of a row so far. One that made a term fail is a dead letter, and so is not unmatched. */
+export const [UNMATCHED, MATCHED, FAILED] = [0, 1, 2];
 
 export interface Keyed {
   readonly rows: Rows;
@@ -19,6 +22,14 @@ export interface Keyed {
   readonly keys: readonly (Buffer | undefined)[];
   /** Whether a row has a key with no null in it that could equal nothing. */
   readonly canMatch: (row: number) => boolean;
+  readonly fates: Uint8Array;
+}
+
+export function rowsWith({ rows, fates }: Keyed, test: (fate: number, row: number) => boolean): Rows {
+  return keepRows(
+    rows,
+    rowsWhere(fates.length, (row) => test(fates[row]!, row)),
+  );
 }
 
 export interface Match<Other> {
@@ -44,26 +55,38 @@ export class Matcher {
     return this.node.type === "semi" || this.node.type === "anti";
   }
 
-  keyed(input: Rows, side: Side, task: TaskContext): Keyed {
+  /** The terms about a row's own side guard its keys. */
+  keyed(rows: Rows, side: Side, task: TaskContext): Keyed {
+    const { length } = rows.table;
     const { filters, keys: keyExpressions } = this.terms.sides[side];
-    const { rows, columns } = evaluateAll(keyExpressions, input, task, this.functions);
-    const keys = new Array<Buffer | undefined>(rows.table.length);
-    const hasWholeKey = new Uint8Array(rows.table.length);
-    for (const row of rowsPassing(filters, rows, task, this.functions)) {
-      const cells = cellsAt(columns, row);
+    const { passing, failures } = checkConditions(filters, rows, task, this.functions);
+    const guarded = keepRows(rows, passing);
+    const results = keyExpressions.map((key) => evaluateIn(key, guarded, task, this.functions));
+    for (const { row, reason } of results.flatMap((result) => result.failures))
+      failures.push({ row: passing[row]!, reason });
+
+    const hasWholeKey = new Uint8Array(length);
+    const keys = new Array<Buffer | undefined>(length);
+    const keyed = { rows, keys, fates: new Uint8Array(length), canMatch: (row: number) => hasWholeKey[row] === 1 };
+    this.fail(keyed, failures, task);
+    const columns = results.map((result) => result.column);
+    passing.forEach((row, index) => {
+      if (keyed.fates[row] === FAILED) return;
+      const cells = cellsAt(columns, index);
       keys[row] = ownKeyOf(cells);
-      hasWholeKey[row] = Number(cells.every((cell, index) => cell !== null || this.terms.nullsMatch[index]));
-    }
-    return { rows, keys, canMatch: (row) => hasWholeKey[row] === 1 };
+      hasWholeKey[row] = Number(cells.every((cell, key) => cell !== null || this.terms.nullsMatch[key]));
+    });
+    return keyed;
   }
 
   /** Pairs each row with the other side's rows of its key, and gives the pairs for which the rest of the terms hold. */
   *matches<Other extends { readonly cells: Cell[] }>(
-    { rows, keys, canMatch }: Keyed,
+    keyed: Keyed,
     side: Side,
     task: TaskContext,
     candidatesFor: (key: Buffer) => Iterable<Other>,
   ): Generator<{ pairs: Match<Other>[]; joined: Rows }> {
+    const { rows, keys, canMatch, fates } = keyed;
     let pairs: Match<Other>[] = [];
     const check = () => {
       const own = Int32Array.from(pairs, (pair) => pair.row);
@@ -72,7 +95,13 @@ export class Matcher {
         pairs.map((pair) => pair.other.cells),
       );
       const joined = { table: this.sideBySide(side, takeRows(rows.table, own), others), origins: originsAt(rows, own) };
-      const passing = rowsPassing(this.terms.rest, joined, task, this.functions);
+      const { passing, failures } = checkConditions(this.terms.rest, joined, task, this.functions);
+      this.fail(
+        keyed,
+        failures.map(({ row, reason }) => ({ row: own[row]!, reason })),
+        task,
+      );
+      for (const index of passing) fates[own[index]!] ||= MATCHED;
       return { pairs: Array.from(passing, (index) => pairs[index]!), joined: keepRows(joined, passing) };
     };
 
@@ -92,6 +121,17 @@ export class Matcher {
     const schema = this.schemas[otherSide(side)]!;
     const nulls = takeRows(tableOfCells(schema, [schema.map(() => null)]), new Int32Array(rows.table.length));
     return { ...rows, table: this.sideBySide(side, rows.table, nulls) };
+  }
+
+  /** Each row is rejected once, however many of its pairs fail. */
+  private fail({ rows, fates }: Keyed, failures: readonly RowFailure[], task: TaskContext): void {
+    reject(
+      rows,
+      failures.filter(({ row }) => fates[row] !== FAILED),
+      "expression",
+      task,
+    );
+    for (const { row } of failures) fates[row] = FAILED;
   }
 
   private sideBySide(side: Side, own: Table, other: Table): Table {

@@ -1,5 +1,4 @@
 import type { Cell } from "../../columns/column.js";
-import { rowsWhere } from "../../columns/take.js";
 import { otherSide, type Side } from "../../plan/join-terms.js";
 import { eventTimesOf } from "../../plan/lineage.js";
 import type { JoinNode } from "../../plan/plan-node.js";
@@ -7,7 +6,7 @@ import { ALL_KEYS, Keyspace, localKey } from "../../state/keyspace.js";
 import type { StateStore } from "../../state/state-store.js";
 import { TimeIndex } from "../../state/time-index.js";
 import { passedAtMsOf, Watermarks } from "../event-time.js";
-import { keepRows, type Rows, type TaskContext, type Timing } from "../rows.js";
+import type { Rows, TaskContext, Timing } from "../rows.js";
 import {
   cellsAt,
   decodeValue,
@@ -18,7 +17,7 @@ import {
   type StatefulOperator,
   widened,
 } from "../stateful.js";
-import { type Keyed, Matcher } from "./matcher.js";
+import { FAILED, type Keyed, MATCHED, Matcher, rowsWith, UNMATCHED } from "./matcher.js";
 import { RowIndex } from "./row-index.js";
 
 const SIDES = [0, 1] as const;
@@ -53,21 +52,15 @@ export class StreamJoin implements StatefulOperator {
     const side = inputIndex as Side;
     const { matcher, node } = this;
     const keyed = matcher.keyed(this.watermarks.dropLate(input, this.eventTimes[side], task), side, task);
-    const matched = new Uint8Array(keyed.keys.length);
-    yield* this.probe(keyed, side, matched, task, state);
+    yield* this.probe(keyed, side, task, state);
 
-    const keep = (isKept: (row: number) => boolean) => ({
-      ...keepRows(keyed.rows, rowsWhere(matched.length, isKept)),
-      origins: null,
-    });
-    if (node.type === "semi" && side === 0) yield keep((row) => matched[row] === 1);
-    // A row that fails its own side's terms need not wait to be known as unmatched.
-    if (matcher.terms.sides[side].keepsUnmatched)
-      yield matcher.alone(
-        keep((row) => !keyed.keys[row]),
-        side,
-      );
-    this.store(keyed, side, matched, state);
+    if (node.type === "semi" && side === 0) yield { ...rowsWith(keyed, (fate) => fate === MATCHED), origins: null };
+    if (matcher.terms.sides[side].keepsUnmatched) {
+      // A row that fails its own side's terms need not wait to be known as unmatched.
+      const hopeless = rowsWith(keyed, (fate, row) => fate === UNMATCHED && !keyed.keys[row]);
+      yield matcher.alone({ ...hopeless, origins: null }, side);
+    }
+    this.store(keyed, side, state);
   }
 
   async *finish(task: TaskContext, state: StateStore): AsyncGenerator<Emission> {
@@ -94,7 +87,7 @@ export class StreamJoin implements StatefulOperator {
     return this.matcher.terms.sides.some((side) => side.expiry) && this.watermarks.hasAdvanced(timing);
   }
 
-  private *probe(keyed: Keyed, side: Side, matched: Uint8Array, task: TaskContext, state: StateStore) {
+  private *probe(keyed: Keyed, side: Side, task: TaskContext, state: StateStore) {
     const other = otherSide(side);
     const { waiting } = this.open(other, state);
     const isSemiLeft = this.node.type === "semi" && other === 0;
@@ -107,8 +100,7 @@ export class StreamJoin implements StatefulOperator {
 
     for (const { pairs, joined } of this.matcher.matches(keyed, side, task, candidatesFor)) {
       const firstMatched: Cell[][] = [];
-      for (const { row, other: match } of pairs) {
-        matched[row] = 1;
+      for (const { other: match } of pairs) {
         // Read again, because an earlier pair may have marked it since it was found.
         if (!remembersMatches || match.stored[0] || decodeValue(waiting.rows.get(match.key)!)[0]) continue;
         waiting.replace(match.key, [true, ...match.stored.slice(1)]);
@@ -119,15 +111,15 @@ export class StreamJoin implements StatefulOperator {
     }
   }
 
-  private store({ rows, keys, canMatch }: Keyed, side: Side, matched: Uint8Array, state: StateStore): void {
+  private store({ rows, keys, canMatch, fates }: Keyed, side: Side, state: StateStore): void {
     const { waiting, expiries } = this.open(side, state);
     const { expiry, keepsUnmatched } = this.matcher.terms.sides[side];
     const times = expiry && passedAtMsOf(rows.table, expiry.column);
     keys.forEach((key, row) => {
-      const isSettled = this.matcher.isFilter && side === 0 && matched[row] === 1;
+      const isSettled = fates[row] === FAILED || (this.matcher.isFilter && side === 0 && fates[row] === MATCHED);
       if (!key || isSettled || !(canMatch(row) || keepsUnmatched)) return;
       const cells = this.slots[side]!.pack(cellsAt(rows.table.columns, row));
-      const stored = waiting.add(localKey(0, key), [matched[row] === 1, ...cells]);
+      const stored = waiting.add(localKey(0, key), [fates[row] === MATCHED, ...cells]);
       if (times) expiries.add(Number.isNaN(times[row]) ? LONG_AGO_MS : times[row]!, stored);
     });
   }

@@ -15,7 +15,7 @@ import {
   type OperatorSetting,
   type StatefulOperator,
 } from "../stateful.js";
-import { Matcher } from "./matcher.js";
+import { MATCHED, Matcher, rowsWith, UNMATCHED } from "./matcher.js";
 import { RowIndex } from "./row-index.js";
 
 /**
@@ -43,30 +43,29 @@ export class TableJoin implements StatefulOperator {
     const table = this.open(state);
     const [version] = this.versions(table);
     const keyed = matcher.keyed(rows, side, task);
-    const matched = new Uint8Array(keyed.keys.length);
-    for (const { pairs, joined } of matcher.matches(keyed, side, task, (key) => table.find(localKey(version, key)))) {
-      for (const { row } of pairs) matched[row] = 1;
+    for (const { joined } of matcher.matches(keyed, side, task, (key) => table.find(localKey(version, key)))) {
       yield matcher.isFilter ? undefined : joined;
     }
-    const rowsThat = (hasMatched: number) =>
-      keepRows(
-        keyed.rows,
-        rowsWhere(matched.length, (row) => matched[row] === hasMatched),
+    if (this.node.type === "semi") yield rowsWith(keyed, (fate) => fate === MATCHED);
+    if (matcher.terms.sides[side].keepsUnmatched)
+      yield matcher.alone(
+        rowsWith(keyed, (fate) => fate === UNMATCHED),
+        side,
       );
-    if (this.node.type === "semi") yield rowsThat(1);
-    if (matcher.terms.sides[side].keepsUnmatched) yield matcher.alone(rowsThat(0), side);
   }
 
-  /** Drops the versions before the one in use, whole or not. */
+  /** Drops every version but the one in use and the newest, which may still be loading. */
   async *finish(_task: TaskContext, state: StateStore): AsyncGenerator<Emission> {
     const table = this.open(state);
-    const [version, oldest] = this.versions(table);
-    if (oldest === version) return;
+    const [inUse, newest, isTidy] = this.versions(table);
+    if (isTidy) return;
     for (const keyspace of [table.rows, table.spans]) {
-      const draining = keyspace.drain(keysInTime(oldest - 1, version - 1));
-      while (!(await draining.next()).done) yield undefined;
+      for (const spent of [keysInTime(-Infinity, inUse - 1), keysInTime(inUse, newest - 1)]) {
+        const draining = keyspace.drain(spent);
+        while (!(await draining.next()).done) yield undefined;
+      }
     }
-    table.spans.set(OWN_ENTRY, encodeValue([version, version]));
+    table.spans.set(OWN_ENTRY, encodeValue([inUse, newest, true]));
   }
 
   isDue(): boolean {
@@ -77,7 +76,10 @@ export class TableJoin implements StatefulOperator {
     const table = this.open(state);
     const [versions, isWhole] = input.table.columns.slice(-VERSION_COLUMNS.length);
     const ends = rowsWhere(input.table.length, (row) => cellAt(isWhole!, row) === true);
-    for (const row of ends) table.spans.set(OWN_ENTRY, encodeValue([cellAt(versions!, row), this.versions(table)[1]]));
+    const [inUse, newest] = this.versions(table);
+    const lastWhole = ends.length > 0 ? cellAt(versions!, ends.at(-1)!) : inUse;
+    const last = cellAt(versions!, input.table.length - 1);
+    if (lastWhole !== inUse || last !== newest) table.spans.set(OWN_ENTRY, encodeValue([lastWhole, last, false]));
 
     const content = keepRows(
       input,
@@ -91,9 +93,9 @@ export class TableJoin implements StatefulOperator {
     }
   }
 
-  private versions(table: RowIndex): [inUse: number, oldestStored: number] {
+  private versions(table: RowIndex): [inUse: number, newest: number, isTidy: boolean] {
     const stored = table.spans.get(OWN_ENTRY);
-    return stored ? (decodeValue(stored) as [number, number]) : [0, 0];
+    return stored ? (decodeValue(stored) as [number, number, boolean]) : [0, 0, true];
   }
 
   private open(state: StateStore): RowIndex {

@@ -6,6 +6,7 @@ import { messageOf } from "../../common/errors.js";
 import { jsonRowFormatter } from "../../formats/json/json-encoder.js";
 import { eventTimesOf } from "../../plan/lineage.js";
 import type { StateFunctionNode } from "../../plan/plan-node.js";
+import { isStatic } from "../../plan/tree.js";
 import type { Key } from "../../state/changes.js";
 import { localKey, partsOfKey } from "../../state/keyspace.js";
 import type { StateStore } from "../../state/state-store.js";
@@ -42,6 +43,7 @@ export class StateFunction implements StatefulOperator {
   private readonly onRows: OnRows;
   private readonly onTimer: OnTimer | undefined;
   private readonly id: number;
+  private readonly isBatch: boolean;
 
   constructor(
     private readonly node: StateFunctionNode,
@@ -54,6 +56,7 @@ export class StateFunction implements StatefulOperator {
     this.onRows = functions[node.onRowsIndex] as OnRows;
     this.onTimer = functions[node.onTimerIndex ?? -1] as OnTimer | undefined;
     this.id = layout.id;
+    this.isBatch = isStatic(node);
   }
 
   *take(input: Rows, _: number, task: TaskContext, state: StateStore): Generator<Emission> {
@@ -84,10 +87,13 @@ export class StateFunction implements StatefulOperator {
   async *finish(task: TaskContext, state: StateStore): AsyncGenerator<Emission> {
     const records = new KeyRecords(state, this.id);
     const output: Cell[][] = [];
-    for (const [kind, throughMs] of [this.watermarks.currentMs(task), task.timeMs].entries()) {
+    for (const [kind, throughMs] of [
+      task.isFinal ? Infinity : this.watermarks.currentMs(task),
+      task.timeMs,
+    ].entries()) {
       for await (const keys of records.timers[kind]!.takeThrough(throughMs)) {
         for (const key of keys) {
-          while ((records.get(key).timesMs[kind]![0] ?? Infinity) <= throughMs) {
+          while (records.get(key).timesMs[kind]![0]! <= throughMs) {
             for (const cells of this.fire(records, key, kind, task)) output.push(cells);
             if (output.length >= ROWS_AT_ONCE) yield rowsOfCells(this.node.schema, output.splice(0));
           }
@@ -156,8 +162,12 @@ export class StateFunction implements StatefulOperator {
     if (!isIterable(result)) throw new TypeError("it must return an array of rows, or nothing");
     const output = Array.from(result, (row) => cellsOfRow(schema, row));
     const value = handle.value ? this.slots.pack(cellsOfRow(stateSchema, handle.value, "state.")) : null;
+    // At the end of a batch job, timers that set timers would never stop.
+    const isKept = (timeMs: number, kind: number) =>
+      !(task.isFinal && firing) || before.timesMs[kind]!.includes(timeMs);
+    const timesMs = handle.timesMs.map((times, kind) => times.filter((timeMs) => isKept(timeMs, kind)));
     const expiresAtMs = value && this.expiryAfter(stored && firing ? before : undefined, task);
-    records.replace(key, before, { value, expiresAtMs, timesMs: handle.timesMs });
+    records.replace(key, before, { value, expiresAtMs, timesMs });
     return output;
   }
 
@@ -169,6 +179,8 @@ export class StateFunction implements StatefulOperator {
 
   private readonly objectionTo = (kind: TimerKind): string | undefined => {
     if (!this.onTimer) return "a timer was set, but there is no onTimer";
-    return kind === "event-time" && !this.eventTime ? "an event-time timer needs withWatermark" : undefined;
+    return kind === "event-time" && !this.eventTime && !this.isBatch
+      ? "an event-time timer needs withWatermark"
+      : undefined;
   };
 }
