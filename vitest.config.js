@@ -9,11 +9,12 @@ export default defineConfig({
         test: {
           name: "local",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/services/**"],
+          exclude: ["test/long/**", "test/services/**"],
           testTimeout: 120_000,
           hookTimeout: 120_000,
         },
       },
+      { test: { name: "long", include: ["test/long/**/*.test.ts"], testTimeout: 600_000 } },
       {
         test: {
           name: "services",

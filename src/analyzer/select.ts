@@ -1,5 +1,13 @@
 import { t } from "../columns/t.js";
-import { checkDistinctNames, type Field, findField, ownName, type Schema, typeName } from "../columns/types.js";
+import {
+  checkDistinctNames,
+  type DataType,
+  type Field,
+  findField,
+  ownName,
+  type Schema,
+  typeName,
+} from "../columns/types.js";
 import { type ResolvedItem, resolveItems, resolveSyntax } from "../operators/expressions/resolve.js";
 import { type Expression, expressionText } from "../plan/expression.js";
 import type { ExplodeNode, PlanNode } from "../plan/plan-node.js";
@@ -52,9 +60,14 @@ function explodeNode(input: PlanNode, item: Syntax, analysis: Analysis): { node:
   if (!items || (type?.kind !== "array" && type?.kind !== "map")) {
     throw mistakeIn(call, analysis, `${call.name} takes one array or map.`, "split() turns a string into an array.");
   }
-  const values = type.kind === "array" ? { col: type.element } : { key: type.key, value: type.value };
+  const values: Record<string, DataType> =
+    type.kind === "array" ? { col: type.element } : { key: type.key, value: type.value };
   // These names cannot meet the input's, whatever those are.
-  const made = Object.entries({ pos: t.int, ...values }).map(([own, kind]) => ({ own, name: `(${own})`, type: kind }));
+  const made = Object.entries<DataType>({ pos: t.int, ...values }).map(([own, kind]) => ({
+    own,
+    name: `(${own})`,
+    type: kind,
+  }));
   const shown = call.name.startsWith("pos") ? made : made.slice(1);
   if (alias !== undefined && shown.length > 1) {
     const names = shown.map(({ own }) => own).join(", ");

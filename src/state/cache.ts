@@ -26,6 +26,8 @@ export class Cache {
     this.newer.set(key, value);
     this.newerBytes += ENTRY_OVERHEAD_BYTES + key.length + (value?.length ?? 0);
     if (this.newerBytes < this.maxBytes / 2) return;
-    [this.older, this.newer, this.newerBytes] = [this.newer, new Map(), 0];
+    this.older = this.newer;
+    this.newer = new Map();
+    this.newerBytes = 0;
   }
 }

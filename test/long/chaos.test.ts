@@ -30,4 +30,4 @@ test("a few real kills over HTTP change nothing, and the checker notices outputs
   const database = new Database(path.join(folder, "out/chaos.db"));
   database.exec("UPDATE http_totals SET ids = ids + 1; UPDATE http_random SET trips = trips + 1").close();
   expect(await findings()).toMatch(/running aggregate is wrong[^]*not deterministic/);
-}, 170_000);
+});

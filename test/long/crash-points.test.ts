@@ -56,7 +56,7 @@ function totalsIn(folder) {
 
 const wasKilled = (error) => error instanceof Killed || (error.cause !== undefined && wasKilled(error.cause));
 
-test("a kill before any change on disk loses nothing and repeats nothing", { timeout: 600_000 }, async () => {
+test("a kill before any change on disk loses nothing and repeats nothing", async () => {
   let killAt = 1;
   for (; ; killAt++) {
     const engine = testEngine();

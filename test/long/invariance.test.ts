@@ -90,11 +90,11 @@ test.each([
   ["batch boundaries and crashes", 1, {}],
   ["those, with state that never fits in memory", 2, { stateCacheSize: 1 }],
   ["those, with worker threads", 3, { threads: 2 }],
-])("results do not depend on %s", { timeout: 170_000 }, async (_, seed, options) => {
+])("results do not depend on %s", async (_, seed, options) => {
   const property = fc.asyncProperty(events, schedule, async (list, steps) => {
     const inOneBatch = await outputsOf(list, [[list.length]], {});
     for (const name of QUERIES) expect(inOneBatch[name].length, name).toBeGreaterThan(1);
     expect(await outputsOf(list, steps, options)).toEqual(inOneBatch);
   });
-  await fc.assert(property, { seed, numRuns: Number(process.env.PROPERTY_RUNS ?? 1), endOnFailure: true });
+  await fc.assert(property, { seed, numRuns: Number(process.env.PROPERTY_RUNS ?? 4), endOnFailure: true });
 });
