@@ -35,7 +35,7 @@ export async function openReceiver(source, { frames = [], ...overrides } = {}) {
     job: "test",
     source: "input",
     shard: 0,
-epoch: 1,
+    epoch: 1,
     position: Object.fromEntries(position.filter(([, value]) => value !== null)),
     bounded: false,
     acceptsLostInput: false,
