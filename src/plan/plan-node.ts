@@ -108,9 +108,7 @@ export interface DeduplicateNode extends NodeWithInput {
   readonly isWithinWatermark: boolean;
 }
 
-export const JOIN_TYPES = ["inner", "left", "right", "full", "semi", "anti"] as const;
-
-export type JoinType = (typeof JOIN_TYPES)[number];
+export type JoinType = "inner" | "left" | "right" | "full" | "semi" | "anti";
 
 /** Its output is the left columns, then the right ones except in a semi or anti join. */
 export interface JoinNode extends Node {

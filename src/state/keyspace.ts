@@ -112,6 +112,12 @@ export class Keyspace {
     }
   }
 
+  /** As `drain`, for entries that nobody needs. It pauses after each page, so that the deletions can be spilled. */
+  async *discard(ranges: readonly KeyRange[]): AsyncGenerator<undefined> {
+    const pages = this.drain(ranges);
+    while (!(await pages.next()).done) yield undefined;
+  }
+
   private rangeOf({ from, before }: KeyRange): KeyRange {
     return { from: this.prefix + from, before: this.prefix + before };
   }

@@ -82,7 +82,7 @@ export class KeyedAggregate extends AggregateBase {
     if (!task.isFinal) groups.set(OWN_ENTRY, encodeValue([watermarkMs]));
     for await (const page of groups.drain(closed)) yield outputMode === "append" ? rowsIn(page) : undefined;
     if (!this.setting.layout.slots.some((slot) => slot.name.startsWith("count_distinct("))) return;
-    for (const draining = members.drain(closed); !(await draining.next()).done;) yield undefined;
+    yield* members.discard(closed);
   }
 
   override isDue(timing: Timing, state: StateStore): boolean {

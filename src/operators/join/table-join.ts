@@ -60,10 +60,8 @@ export class TableJoin implements StatefulOperator {
     const [inUse, newest, isTidy] = this.versions(table);
     if (isTidy) return;
     for (const keyspace of [table.rows, table.spans]) {
-      for (const spent of [keysInTime(-Infinity, inUse - 1), keysInTime(inUse, newest - 1)]) {
-        const draining = keyspace.drain(spent);
-        while (!(await draining.next()).done) yield undefined;
-      }
+      yield* keyspace.discard(keysInTime(-Infinity, inUse - 1));
+      yield* keyspace.discard(keysInTime(inUse, newest - 1));
     }
     table.spans.set(OWN_ENTRY, encodeValue([inUse, newest, true]));
   }

@@ -1,5 +1,4 @@
-import { builderFor } from "../../columns/builder.js";
-import { cellAt, type Column, type RowFailure, type Table } from "../../columns/column.js";
+import type { RowFailure, Table } from "../../columns/column.js";
 import { decodeTable, encodeTable } from "../../columns/table-codec.js";
 import { type Field, typeName } from "../../columns/types.js";
 import { OncewardError } from "../../common/errors.js";
@@ -7,6 +6,7 @@ import type { ModuleRef } from "../../common/module-ref.js";
 import { jsonFormatter } from "../../formats/json/json-encoder.js";
 import { StoredFormat } from "../../storage/stored-format.js";
 import type { FrameReader } from "../source.js";
+import { joinedColumn } from "../table-frames.js";
 
 export interface FrameHeader {
   readonly origin: string;
@@ -24,22 +24,14 @@ export function encodeFrame(header: FrameHeader, table: Table): Uint8Array[] {
   return FORMAT.encode(header, [encodeTable(table)]);
 }
 
-function loggedColumn(table: Table, { name, type }: Field): Column {
+function checkLogged(table: Table, { name, type }: Field): void {
   const column = table.columns[table.schema.findIndex((field) => field.name === name)];
-  if (column && typeName(column.type) === typeName(type)) return column;
+  if (column && typeName(column.type) === typeName(type)) return;
   throw new OncewardError(
     "JOB_CHANGED",
     `sources.sqlite took its rows under a schema that had no column "${name}" of type ${typeName(type)}.`,
     "Put the earlier schema back, or run the job with a new checkpoint location.",
   );
-}
-
-function joinedColumn(tables: readonly Table[], field: Field, length: number): Column {
-  const columns = tables.map((table) => loggedColumn(table, field));
-  if (columns.length === 1) return columns[0]!;
-  const builder = builderFor(field.type, length);
-  for (const column of columns) for (let row = 0; row < column.length; row++) builder.append(cellAt(column, row));
-  return builder.finish();
 }
 
 function rowJson({ schema, length, columns }: Table, row: number): string {
@@ -59,8 +51,9 @@ export function sqliteReader(): FrameReader {
           return { ...header, failed, table: decodeTable(body), start: (length += records) - records };
         });
       const tables = parts.map((part) => part.table);
+      for (const field of columns) for (const table of tables) checkLogged(table, field);
       return {
-        table: { schema: columns, length, columns: columns.map((field) => joinedColumn(tables, field, length)) },
+        table: { schema: columns, length, columns: columns.map((field) => joinedColumn(tables, field)) },
         failures: parts.flatMap(({ failures, start }) =>
           failures.map(({ row, reason }) => ({ row: start + row, reason })),
         ),
