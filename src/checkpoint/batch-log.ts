@@ -89,18 +89,25 @@ export class BatchLog {
     }
   }
 
-  /** Stages the dead letters of the rows that one commit refused, in pieces. */
-  async writeRefusals(batch: number, commitAttempt: string, pieces: AsyncIterable<Buffer>): Promise<void> {
-    let index = 0;
-    for await (const bytes of pieces) {
-      await this.stage(batch, `${commitAttempt}.refused.${numberedName(index++)}`, "dead-letters", bytes);
-    }
+  /**
+   * Stages the dead letters of the rows that one commit refused, in pieces. Returns the attempt for the sink's marker,
+   * which also counts the pieces, so that a missing one shows.
+   */
+  async writeRefusals(batch: number, commitAttempt: string, pieces: AsyncIterable<Buffer>): Promise<string> {
+    let count = 0;
+    for await (const bytes of pieces)
+      await this.stage(batch, refusalName(commitAttempt, count++), "dead-letters", bytes);
+    return `${commitAttempt}_${count}`;
   }
 
-  async *readRefusals(batch: number, commitAttempt: string): AsyncGenerator<Buffer> {
-    const prefix = stagedName(batch, `${commitAttempt}.refused.`);
-    for (const { name } of await this.owner.store.list(`${this.folder}/staged`)) {
-      if (name.startsWith(prefix)) yield await this.readStaged(name);
+  async *readRefusals(batch: number, markerAttempt: string): AsyncGenerator<Buffer> {
+    const [commitAttempt, count = 0] = markerAttempt.split("_") as [string, string?];
+    const entries = await this.owner.store.list(`${this.folder}/staged`);
+    // A sink whose marker leaves out the count still loses nothing in a crash.
+    for (let index = 0; ; index++) {
+      const file = stagedName(batch, refusalName(commitAttempt, index));
+      if (index >= Number(count) && !entries.some(({ name }) => name === file)) return;
+      yield await this.readStaged(file);
     }
   }
 
@@ -153,6 +160,7 @@ export class BatchLog {
 }
 
 const stagedName = (batch: number, name: string) => `${numberedName(batch)}.${name}`;
+const refusalName = (commitAttempt: string, index: number) => `${commitAttempt}.refused.${numberedName(index)}`;
 
 export class Spool {
   readonly parts: Part[] = [];

@@ -16,14 +16,33 @@ export async function openState(job: JobContext, name: string): Promise<StateSto
   return StateStore.open({ disk, openKeyValue, folder, memoryBytes: settings.stateMemoryBytes });
 }
 
-/** Takes the single-writer lock on a folder's shard, and returns its release. */
-export async function lockFolder(disk: Disk, folder: string, shard: number): Promise<() => Promise<void>> {
+export interface WriterLock {
+  /** Throws FENCED if another process could have taken the folder. It is cheap enough for each acknowledgement. */
+  readonly check: () => void;
+  readonly release: () => Promise<void>;
+}
+
+/** Takes the single-writer lock on a folder's shard. */
+export async function lockFolder(disk: Disk, folder: string, shard: number): Promise<WriterLock> {
+  const file = path.join(folder, `${shardFolder(shard)}.lock`);
   await disk.makeFolder(folder);
-  const release = await disk.lock(path.join(folder, `${shardFolder(shard)}.lock`));
-  if (release) return release;
-  throw new OncewardError(
-    "ALREADY_RUNNING",
-    `Another process is running a job in ${folder}.`,
-    "Stop it first, or give this job a checkpoint location and a data folder of its own.",
-  );
+  const lock = await disk.lock(file);
+  if (!lock) {
+    throw new OncewardError(
+      "ALREADY_RUNNING",
+      `Another process is running a job in ${folder}.`,
+      "Stop it first, or give this job a checkpoint location and a data folder of its own.",
+    );
+  }
+  return {
+    check() {
+      if (lock.isHeld()) return;
+      throw new OncewardError(
+        "FENCED",
+        `${file} was deleted or replaced while the job ran, so another process may have taken over.`,
+        "Start the job again unless one has. A lock ends with its process, so its file never needs deleting.",
+      );
+    },
+    release: () => lock.release(),
+  };
 }

@@ -5,7 +5,7 @@ import { StateRuns } from "../checkpoint/state-runs.js";
 import { localPathOf, openStore } from "../storage/open-store.js";
 import { Checkpointer } from "./checkpointer.js";
 import { Alarm, Mutex } from "./concurrency.js";
-import { lockFolder } from "./data-folder.js";
+import { lockFolder, type WriterLock } from "./data-folder.js";
 import { explain } from "./explain.js";
 import { Feed } from "./input/feed.js";
 import type { JobContext } from "./job-context.js";
@@ -74,9 +74,9 @@ export class Driver {
 
   private async recover(): Promise<void> {
     const { spec, settings, runtime } = this;
-    for (const folder of new Set([localPathOf(settings.checkpointLocation), settings.dataDir])) {
-      this.closers.push(await lockFolder(runtime.disk, folder, settings.shard));
-    }
+    const checkpointFolder = localPathOf(settings.checkpointLocation);
+    if (checkpointFolder !== settings.dataDir) await this.lock(checkpointFolder);
+    const dataLock = await this.lock(settings.dataDir);
     const store = openStore(settings.checkpointLocation, runtime.disk);
     const owner = await Ownership.claim(store, settings.shard, runtime.clock.now());
     const checkpoints = new CheckpointLog(owner);
@@ -86,7 +86,7 @@ export class Driver {
       runtime.log.info(`${how} from the checkpoint of ${new Date(last.timeMs).toISOString()} in ${store.locate("")}.`);
       if (!last.isCleanStop) runtime.observer({ kind: "recovery", cause: "restart" });
     }
-    const job = this.contextFor(owner, last?.jobId ?? runtime.newId());
+    const job = this.contextFor(owner, dataLock, last?.jobId ?? runtime.newId());
     const { sources, queries, dormantSources, removedQueries } = await reconcile(job, spec, last);
 
     for (const [index, { saved, plannedSequence }] of sources.entries()) {
@@ -114,7 +114,13 @@ export class Driver {
     for (const runner of this.runners) await runner.start();
   }
 
-  private contextFor(owner: Ownership, jobId: string): JobContext {
+  private async lock(folder: string): Promise<WriterLock> {
+    const lock = await lockFolder(this.runtime.disk, folder, this.settings.shard);
+    this.closers.push(lock.release);
+    return lock;
+  }
+
+  private contextFor(owner: Ownership, dataLock: WriterLock, jobId: string): JobContext {
     const { settings, runtime } = this;
     const tasks = settings.threads > 0 ? new WorkerPool(settings.threads, runtime) : mainThreadRunner(runtime.disk);
     this.closers.push(() => tasks.close());
@@ -124,6 +130,7 @@ export class Driver {
       jobId,
       settings,
       owner,
+      checkDataLock: dataLock.check,
       stateRuns: new StateRuns(owner),
       tasks,
       checkpointMutex: new Mutex(),

@@ -10,6 +10,8 @@ export interface JobContext extends Runtime {
   readonly jobId: string;
   readonly settings: RunSettings;
   readonly owner: Ownership;
+  /** Throws FENCED if another process could be using the data folder. */
+  readonly checkDataLock: () => void;
   readonly stateRuns: StateRuns;
   readonly tasks: TaskRunner;
   /** Held by a checkpoint, which deletes files, and by a recovery that reads them. */

@@ -86,8 +86,8 @@ export interface SinkBatch extends BatchIdentity {
   tables(): AsyncIterable<Table>;
   /** What `Stage.finish` returned, for a sink that stages. */
   readonly receipt: Json;
-  /** Keeps refused rows as dead letters. Await it before committing the marker, which must name this attempt. */
-  refuse(refusals: readonly Refusal[]): Promise<void>;
+  /** Keeps refused rows as dead letters. Await it before committing the marker, which must name the attempt it returns. */
+  refuse(refusals: readonly Refusal[]): Promise<string>;
 }
 
 export interface SinkWriter {

@@ -14,10 +14,17 @@ export interface DiskFile {
   read(position: number, length: number): Promise<Buffer>;
   /** Writes all of the chunks, one after another. */
   write(position: number, chunks: readonly Uint8Array[]): Promise<void>;
+  /** Cuts the file, or extends it with zeros. */
   truncate(sizeBytes: number): Promise<void>;
   /** fdatasync. A failure is an OncewardError, since a second try can succeed after the data is gone. */
   sync(): Promise<void>;
   close(): Promise<void>;
+}
+
+export interface FolderLock {
+  /** False once the lock's file has been deleted or replaced, after which it keeps nobody out. */
+  isHeld(): boolean;
+  release(): Promise<void>;
 }
 
 /** The local file system. A new, renamed or removed name is durable only after `syncFolder`. */
@@ -35,8 +42,8 @@ export interface Disk {
   link(from: string, to: string): Promise<boolean>;
   /** Removes a file or a whole folder, if it exists. */
   remove(path: string): Promise<void>;
-  /** Takes a lock that ends with the process. Returns its release, or undefined if someone else holds it. */
-  lock(path: string): Promise<(() => Promise<void>) | undefined>;
+  /** Takes a lock that ends with the process. Returns undefined if someone else holds it. */
+  lock(path: string): Promise<FolderLock | undefined>;
 }
 
 export async function withFile<Result>(

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import path from "node:path";
 import { codeOf } from "../common/errors.js";
-import { type Disk, type DiskEntry, type FileFacts, withFile } from "./disk.js";
+import { type Disk, type DiskEntry, type DiskFile, type FileFacts, withFile } from "./disk.js";
 import type { Store, Upload } from "./store.js";
 
 const isTemporary = (name: string) => /^\.[0-9a-f-]{36}\.tmp$/.test(name);
@@ -35,15 +35,20 @@ export class LocalStore implements Store {
     return withFile(this.disk.open(this.locate(key), "read"), (file) => file.read(start, length));
   }
 
-  async put(key: string, chunks: readonly Uint8Array[]): Promise<void> {
+  put(key: string, chunks: readonly Uint8Array[]): Promise<void> {
+    return this.putWith(key, (file) => file.write(0, chunks));
+  }
+
+  /** As `put`. If another writer adopts the folder once `fill` has begun, this fails. */
+  async putWith(key: string, fill: (file: DiskFile) => Promise<void>): Promise<void> {
     const target = this.locate(key);
-    await this.disk.rename(await this.writeBeside(target, chunks), target);
+    await this.disk.rename(await this.writeBeside(target, fill), target);
     await this.disk.syncFolder(path.dirname(target));
   }
 
   async create(key: string, chunks: readonly Uint8Array[]): Promise<boolean> {
     const target = this.locate(key);
-    const temporary = await this.writeBeside(target, chunks);
+    const temporary = await this.writeBeside(target, (file) => file.write(0, chunks));
     const created = await this.disk.link(temporary, target);
     await this.disk.remove(temporary);
     await this.disk.syncFolder(path.dirname(target));
@@ -105,16 +110,17 @@ export class LocalStore implements Store {
     if (entries.length > 0) await this.disk.syncFolder(location);
   }
 
-  private async writeBeside(target: string, chunks: readonly Uint8Array[]): Promise<string> {
+  private async writeBeside(target: string, fill: (file: DiskFile) => Promise<void>): Promise<string> {
     await this.makeParent(target);
     const temporary = path.join(path.dirname(target), `.${randomUUID()}.tmp`);
     try {
       await withFile(this.disk.open(temporary, "create"), async (file) => {
-        await file.write(0, chunks);
+        await fill(file);
         await file.sync();
       });
     } catch (error) {
-      await this.disk.remove(temporary);
+      // The first failure is the one to report: it may be a sync, which must not be tried again.
+      await this.disk.remove(temporary).catch(() => undefined);
       throw error;
     }
     return temporary;

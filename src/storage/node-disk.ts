@@ -1,7 +1,10 @@
-import * as fs from "node:fs/promises";
+import * as nodeFs from "node:fs/promises";
 import path from "node:path";
 import { codeOf, messageOf, OncewardError } from "../common/errors.js";
 import type { Disk, DiskFile } from "./disk.js";
+import { lockFile } from "./file-lock.js";
+
+type FileSystem = Pick<typeof nodeFs, "open" | "stat" | "readdir" | "mkdir" | "rename" | "link" | "rm">;
 
 const OPEN_FLAGS = { read: "r", update: "r+", create: "wx+" } as const;
 
@@ -19,7 +22,13 @@ function unlessMissing(error: unknown): undefined {
   throw error;
 }
 
-function fileOf(handle: fs.FileHandle, filePath: string): DiskFile {
+/** A folder that cannot be opened or synced at all, such as a read-only root, holds no name that a job made. */
+function unlessForeign(error: unknown): void {
+  const code = codeOf(error instanceof OncewardError ? error.cause : error) ?? "";
+  if (!["EACCES", "EPERM", "EINVAL", "EROFS"].includes(code)) throw error;
+}
+
+function fileOf(handle: nodeFs.FileHandle, filePath: string): DiskFile {
   return {
     async read(position, length) {
       const bytes = Buffer.allocUnsafeSlow(length);
@@ -46,7 +55,8 @@ function fileOf(handle: fs.FileHandle, filePath: string): DiskFile {
   };
 }
 
-export const nodeDisk: Disk = {
+export const diskOver = (fs: FileSystem, lock: Disk["lock"]): Disk => ({
+  lock,
   open: async (filePath, mode) => fileOf(await fs.open(filePath, OPEN_FLAGS[mode]), filePath),
 
   async stat(filePath) {
@@ -61,13 +71,15 @@ export const nodeDisk: Disk = {
       .sort((left, right) => (left.name < right.name ? -1 : 1));
   },
 
+  // One level at a time, so that a kill can leave only the deepest name unsynced. So that one is synced too.
   async makeFolder(folder) {
-    const firstMade = await fs.mkdir(folder, { recursive: true });
-    // The folder's own name is synced even if it was there: a killed process may have made it.
-    const top = path.dirname(path.resolve(firstMade ?? folder));
-    for (let made = path.resolve(folder); made !== top; made = path.dirname(made)) {
-      await this.syncFolder(path.dirname(made));
-    }
+    const parent = path.dirname(path.resolve(folder));
+    const isRoot = parent === path.resolve(folder);
+    const facts = await this.stat(folder);
+    if (facts?.isFolder) return this.syncFolder(parent).catch(unlessForeign);
+    if (!facts && !isRoot) await this.makeFolder(parent);
+    await fs.mkdir(folder, { recursive: true });
+    await this.syncFolder(parent);
   },
 
   async syncFolder(folder) {
@@ -94,18 +106,6 @@ export const nodeDisk: Disk = {
   },
 
   remove: (target) => fs.rm(target, { recursive: true, force: true }),
+});
 
-  async lock(lockPath) {
-    // Node has no file lock. SQLite's is the operating system's own, and also holds within one process.
-    const { default: Database } = await import("better-sqlite3");
-    const database = new Database(lockPath, { timeout: 0 });
-    try {
-      database.exec("PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE");
-      return () => Promise.resolve(void database.close());
-    } catch (error) {
-      database.close();
-      if (codeOf(error) === "SQLITE_BUSY") return undefined;
-      throw error;
-    }
-  },
-};
+export const nodeDisk = diskOver(nodeFs, lockFile);

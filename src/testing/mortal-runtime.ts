@@ -34,10 +34,11 @@ export function mortalRuntime(watch?: (change: DiskChange) => unknown): Life {
   }
   // No kill can tell whether a sync was made, and real ones would take most of a test's time.
   const skip = () => Promise.resolve();
+  const unsynced: Disk = { ...nodeDisk, syncFolder: skip };
 
   const disk: Disk = {
     ...nodeDisk,
-    makeFolder: (folder) => guard("makeFolder", folder, () => nodeDisk.makeFolder.call({ syncFolder: skip }, folder)),
+    makeFolder: (folder) => guard("makeFolder", folder, () => unsynced.makeFolder(folder)),
     syncFolder: (folder) => guard("syncFolder", folder, skip),
     rename: (from, to) => guard("rename", to, () => nodeDisk.rename(from, to)),
     link: (from, to) => guard("link", to, () => nodeDisk.link(from, to)),

@@ -39,7 +39,9 @@ export interface WalContents<Meta> {
   /** The frames after the covered ones. */
   readonly entries: WalEntry<Meta>[];
   readonly headSequence: number;
-  /** What follows the last whole frame of the last segment. */
+  /** Where the frames that may not have been synced begin in the last segment. */
+  readonly lastGroupOffset: number;
+  /** What follows the last whole frame of the last segment, without the zeros at its end. */
   readonly tornTail: Buffer;
 }
 
@@ -55,25 +57,39 @@ export async function readSegmentHeader(store: Store, name: string): Promise<Seg
   return { ...segmentFormat.decode(start.subarray(0, sizeBytes), store.locate(name)).header, sizeBytes };
 }
 
-/** Walks whole frames from `segment.sizeBytes` on, and returns the last one's sequence number. */
+/** Walks whole frames from `segment.sizeBytes` on, and stops short of `endSequence`. */
 async function walkFrames<Meta>(
   file: DiskFile,
   codec: FrameCodec,
   segment: Segment,
+  endSequence: number,
   found: (entry: WalEntry<Meta>) => void,
-): Promise<number> {
+): Promise<Pick<WalContents<Meta>, "headSequence" | "lastGroupOffset">> {
   let window: Buffer = Buffer.alloc(0);
-  for (let sequence = segment.firstSequence; ; sequence++) {
+  let [sequence, lastGroupOffset] = [segment.firstSequence, segment.sizeBytes];
+  for (; sequence < endSequence; sequence++) {
     const offset = segment.sizeBytes;
     if (window.length < FRAME_HEADER_BYTES) window = await file.read(offset, READ_AHEAD_BYTES);
-    const neededBytes = codec.headerAt(window, 0)?.sizeBytes ?? 0;
-    if (window.length < neededBytes) window = await file.read(offset, neededBytes + READ_AHEAD_BYTES);
+    const header = codec.headerAt(window, 0);
+    if (!header) break;
+    if (window.length < header.sizeBytes) window = await file.read(offset, header.sizeBytes + READ_AHEAD_BYTES);
     const frame = codec.frameAt<Meta>(window, 0, sequence);
-    if (!frame) return sequence - 1;
+    if (!frame) break;
+    if (header.syncedSequence === sequence - 1) lastGroupOffset = offset;
     found({ sequence, segment, offset, sizeBytes: frame.sizeBytes, meta: frame.meta });
     segment.sizeBytes += frame.sizeBytes;
     window = window.subarray(frame.sizeBytes);
   }
+  return { headSequence: sequence - 1, lastGroupOffset };
+}
+
+const ZEROS = Buffer.alloc(2 ** 16);
+
+export function withoutTrailingZeros(bytes: Buffer): Buffer {
+  let end = bytes.length;
+  while (end >= ZEROS.length && ZEROS.compare(bytes, end - ZEROS.length, end) === 0) end -= ZEROS.length;
+  while (end > 0 && bytes[end - 1] === 0) end--;
+  return bytes.subarray(0, end);
 }
 
 /** Why the log cannot simply end before `tail`, if there is a reason. */
@@ -107,8 +123,9 @@ export async function scanWal<Meta>(disk: Disk, store: Store, expected: WalExpec
 
   const segments: Segment[] = [];
   const entries: WalEntry<Meta>[] = [];
-  let headSequence = 0;
-  for (const name of names.slice(firstNeeded)) {
+  let [headSequence, lastGroupOffset, reservedBytes] = [0, 0, 0];
+  for (let index = firstNeeded; index < names.length; index++) {
+    const name = names[index]!;
     const header = await readSegmentHeader(store, name);
     if (header.incarnation !== incarnation) throw walDamaged(store.locate(name), 0, "it belongs to another log");
     const previous = segments.at(-1);
@@ -118,15 +135,22 @@ export async function scanWal<Meta>(disk: Disk, store: Store, expected: WalExpec
     }
     const segment = { name, firstSequence: header.firstSequence, sizeBytes: header.sizeBytes };
     segments.push(segment);
-    headSequence = await withFile(disk.open(store.locate(name), "read"), (file) =>
-      walkFrames<Meta>(file, codec, segment, (entry) => entry.sequence > coveredSequence && entries.push(entry)),
-    );
+    reservedBytes = header.reservedBytes;
+    // A frozen writer that wakes can add frames to its old segment. It acknowledges none, and they do not count.
+    const endSequence = index + 1 < names.length ? parseInt(names[index + 1]!) : Infinity;
+    const keep = (entry: WalEntry<Meta>) => entry.sequence > coveredSequence && entries.push(entry);
+    ({ headSequence, lastGroupOffset } = await withFile(disk.open(store.locate(name), "read"), (file) =>
+      walkFrames<Meta>(file, codec, segment, endSequence, keep),
+    ));
   }
 
   const last = segments.at(-1)!;
-  const tailBytes = (await store.stat(last.name))!.sizeBytes - last.sizeBytes;
-  const tornTail = await store.readRange(last.name, last.sizeBytes, tailBytes);
-  const objection = objectionToEnding(tornTail, codec, headSequence + 1, Math.max(plannedSequence, coveredSequence));
+  const { sizeBytes } = (await store.stat(last.name))!;
+  const tail = await store.readRange(last.name, last.sizeBytes, sizeBytes - last.sizeBytes);
+  const objection = objectionToEnding(tail, codec, headSequence + 1, Math.max(plannedSequence, coveredSequence));
   if (objection) throw walDamaged(store.locate(last.name), last.sizeBytes, objection);
-  return { segments, entries, headSequence, tornTail };
+  if (sizeBytes < reservedBytes) {
+    throw walDamaged(store.locate(last.name), sizeBytes, `it has been cut short of its ${reservedBytes} bytes`);
+  }
+  return { segments, entries, headSequence, lastGroupOffset, tornTail: withoutTrailingZeros(tail) };
 }

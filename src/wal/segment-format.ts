@@ -3,7 +3,9 @@ import { OncewardError } from "../common/errors.js";
 import { numberedName, StoredFormat } from "../storage/stored-format.js";
 
 /*
- * A segment is a "wal-segment" envelope (see stored-format.ts), then frames, then a seal once the next segment exists.
+ * A segment is a "wal-segment" envelope (see stored-format.ts), then frames, then zeros up to its reserved size. Once
+ * the next segment exists, a seal takes the place of the zeros. So no crash leaves the last segment shorter than its
+ * reserved size, and one that is shorter has lost bytes.
  *
  * A frame, with little-endian numbers:
  *
@@ -24,6 +26,7 @@ export interface SegmentHeader {
   /** Tells this log from any other that uses the same sequence numbers. */
   readonly incarnation: string;
   readonly firstSequence: number;
+  readonly reservedBytes: number;
 }
 
 export const segmentFormat = new StoredFormat<SegmentHeader>("wal-segment", 1);

@@ -1,24 +1,12 @@
-import { crc32 } from "node:zlib";
 import { messageOf, OncewardError } from "../common/errors.js";
 import type { Logger } from "../common/log.js";
-import type { Disk, DiskFile } from "../storage/disk.js";
-import { LocalStore } from "../storage/local-store.js";
-import type { Store } from "../storage/store.js";
-import {
-  readSegmentHeader,
-  scanWal,
-  type Segment,
-  segmentNames,
-  type WalContents,
-  type WalEntry,
-  type WalExpectation,
-} from "./scan.js";
-import { FrameCodec, type SegmentHeader, segmentFormat, segmentName } from "./segment-format.js";
+import type { DiskFile } from "../storage/disk.js";
+import { scanWal, type Segment, type WalContents, type WalEntry, type WalExpectation } from "./scan.js";
+import { FrameCodec } from "./segment-format.js";
+import { sizeOf, WalFolder, type WalPlace } from "./wal-folder.js";
 import type { WalRange } from "./wal-range.js";
 
-export interface WalOptions<Meta> {
-  readonly disk: Disk;
-  readonly folder: string;
+export interface WalOptions<Meta> extends WalPlace {
   readonly segmentBytes: number;
   readonly log: Logger;
   /** Called after each sync, before the appends that it covers resolve. */
@@ -32,36 +20,6 @@ interface Waiting<Meta> {
   readonly reject: (error: Error) => void;
 }
 
-const sizeOf = (chunks: readonly Uint8Array[]) => chunks.reduce((sum, chunk) => sum + chunk.length, 0);
-
-async function createSegment(store: Store, header: SegmentHeader): Promise<Segment> {
-  const name = segmentName(header.firstSequence);
-  const chunks = segmentFormat.encode(header);
-  await store.put(name, chunks);
-  return { name, firstSequence: header.firstSequence, sizeBytes: sizeOf(chunks) };
-}
-
-/** Says which log a folder holds, if any, without checking its frames. */
-export async function peekWal(
-  disk: Disk,
-  folder: string,
-): Promise<{ incarnation: string; isUnused: boolean } | undefined> {
-  const store = new LocalStore(disk, folder);
-  const names = await segmentNames(store);
-  if (names.length === 0) return undefined;
-  const last = names.at(-1)!;
-  const header = await readSegmentHeader(store, last);
-  const isUnused = names.length === 1 && (await store.stat(last))!.sizeBytes === header.sizeBytes;
-  return { incarnation: header.incarnation, isUnused };
-}
-
-/** Starts a new log in a folder that holds none, or an unused one. */
-export async function createWal(disk: Disk, folder: string, header: SegmentHeader): Promise<void> {
-  const store = new LocalStore(disk, folder);
-  await store.remove(await segmentNames(store));
-  await createSegment(store, header);
-}
-
 /** A segmented, checksummed log of frames with group commit. Frames are numbered without gaps. */
 export class Wal<Meta> {
   /** The last durable frame. */
@@ -70,6 +28,7 @@ export class Wal<Meta> {
   private entries: WalEntry<Meta>[];
   private readonly segments: Segment[];
   private readonly codec: FrameCodec;
+  private file: DiskFile | undefined;
   private waiting: Waiting<Meta>[] = [];
   private unsyncedBytes = 0;
   private flushing: Promise<void> | undefined;
@@ -79,8 +38,7 @@ export class Wal<Meta> {
   private constructor(
     readonly incarnation: string,
     private readonly options: WalOptions<Meta>,
-    private readonly store: Store,
-    private file: DiskFile,
+    private readonly folder: WalFolder,
     contents: WalContents<Meta>,
   ) {
     this.codec = new FrameCodec(incarnation);
@@ -90,34 +48,12 @@ export class Wal<Meta> {
   }
 
   static async open<Meta>(options: WalOptions<Meta>, expected: WalExpectation): Promise<Wal<Meta>> {
-    const { disk, folder, log } = options;
-    const store = new LocalStore(disk, folder);
-    const contents = await scanWal<Meta>(disk, store, expected);
-    const { segments, tornTail } = contents;
-    const last = segments.at(-1)!;
-    if (tornTail.length > 0) {
-      const kept = `${last.name}.${last.sizeBytes}.${crc32(tornTail).toString(16)}.torn`;
-      await store.put(kept, [tornTail]);
-      log.warn(
-        `Trimmed ${tornTail.length} bytes of an unfinished write from ${store.locate(last.name)} ` +
-          `at byte ${last.sizeBytes}. They are kept in ${kept}.`,
-      );
-    }
-
-    // A killed process leaves frames that can be read but were never synced.
-    await store.adopt("");
-    const file = await disk.open(store.locate(last.name), "update");
-    try {
-      await file.truncate(last.sizeBytes);
-      await file.sync();
-      await store.remove((await segmentNames(store)).filter((name) => name < segments[0]!.name));
-    } catch (error) {
-      await file.close();
-      throw error;
-    }
-    const wal = new Wal(expected.incarnation, options, store, file, contents);
-    // The last segment may be full already.
-    await (wal.flushing = wal.flush());
+    const folder = new WalFolder(options);
+    const contents = await scanWal<Meta>(options.disk, folder.store, expected);
+    await folder.adopt(contents, options.log);
+    const wal = new Wal(expected.incarnation, options, folder, contents);
+    // Each writer has segments of its own, so no torn write, and no frozen writer that wakes, can mix with its frames.
+    await wal.startSegment();
     return wal;
   }
 
@@ -153,7 +89,7 @@ export class Wal<Meta> {
       const nextSegment = this.segments[this.segments.indexOf(first.segment) + 1];
       const last = this.entry(Math.min(lastSequence, (nextSegment?.firstSequence ?? Infinity) - 1));
       ranges.push({
-        file: this.store.locate(first.segment.name),
+        file: this.folder.store.locate(first.segment.name),
         incarnation: this.incarnation,
         firstSequence: sequence,
         offset: first.offset,
@@ -170,14 +106,14 @@ export class Wal<Meta> {
     // A full segment can go only once the next is there. Otherwise one huge frame could keep the log at its cap.
     await this.startingSegment;
     while (this.segments.length > 1 && this.segments[1]!.firstSequence <= coveredSequence + 1) {
-      await this.store.remove([this.segments.shift()!.name]);
+      await this.folder.store.remove([this.segments.shift()!.name]);
     }
   }
 
   async close(): Promise<void> {
     await this.flushing;
     this.failure ??= new Error("The write-ahead log is closed.");
-    await this.file.close();
+    await this.file?.close();
   }
 
   private async flush(): Promise<void> {
@@ -185,29 +121,20 @@ export class Wal<Meta> {
     try {
       // Waiting a turn lets the appends of this one share the first sync.
       await Promise.resolve();
-      for (;;) {
-        const active = this.segments.at(-1)!;
-        const hasFrames = active.firstSequence <= this.headSequence;
-        if (hasFrames && active.sizeBytes >= this.options.segmentBytes) {
+      while (this.waiting.length > 0) {
+        [group, this.waiting] = [this.waiting, []];
+        await this.writeGroup(group);
+        // First, since a cut into frames that lie beyond the last segment's reserved size would not show.
+        if (this.segments.at(-1)!.sizeBytes >= this.options.segmentBytes) {
           const starting = this.startSegment();
           this.startingSegment = starting.catch(() => undefined);
           await starting;
         }
-        if (this.waiting.length === 0) return;
-        [group, this.waiting] = [this.waiting, []];
-        await this.writeGroup(group);
         for (const { resolve } of group) resolve();
       }
     } catch (cause) {
       // After a failed write or sync nobody knows what the file holds, so nothing more is written.
-      this.failure = new OncewardError(
-        "DISK_FAILED",
-        `The write-ahead log in ${this.options.folder} could not be written (${messageOf(cause)}).`,
-        "Check the disk and its free space, then start the job again.",
-        { cause },
-      );
-      // Unsynced frames would still be readable at the next start, whose sync could succeed without saving them.
-      await this.file.truncate(this.segments.at(-1)!.sizeBytes).catch(() => undefined);
+      this.failure = this.explain(cause);
       for (const { reject } of [...group, ...this.waiting.splice(0)]) reject(this.failure);
     } finally {
       this.flushing = undefined;
@@ -226,9 +153,11 @@ export class Wal<Meta> {
       return frame;
     });
 
-    await this.file.write(segment.sizeBytes, chunks);
+    await this.file!.write(segment.sizeBytes, chunks);
     const syncStartMs = performance.now();
-    await this.file.sync();
+    await this.file!.sync();
+    // A process that takes over after this check finds the frames.
+    this.options.checkOwner();
 
     segment.sizeBytes = end;
     for (const { payload } of group) this.unsyncedBytes -= sizeOf(payload);
@@ -238,13 +167,23 @@ export class Wal<Meta> {
   }
 
   private async startSegment(): Promise<void> {
+    const { incarnation, segments, folder, file } = this;
     const firstSequence = this.headSequence + 1;
-    const next = await createSegment(this.store, { incarnation: this.incarnation, firstSequence });
-    // The seal shows that a later segment exists, should that one ever go missing.
-    await this.file.write(this.segments.at(-1)!.sizeBytes, [this.codec.encodeSeal(firstSequence)]);
-    await this.file.sync();
-    await this.file.close();
-    this.file = await this.options.disk.open(this.store.locate(next.name), "update");
-    this.segments.push(next);
+    const next = await folder.createSegment({ incarnation, firstSequence, reservedBytes: this.options.segmentBytes });
+    if (segments.at(-1)!.firstSequence === firstSequence) segments.pop();
+    if (segments.length > 0) await folder.seal(segments.at(-1)!, this.codec.encodeSeal(firstSequence));
+    this.file = await folder.open(next);
+    segments.push(next);
+    await file?.close();
+  }
+
+  private explain(cause: unknown): OncewardError {
+    if (cause instanceof OncewardError) return cause;
+    return new OncewardError(
+      "DISK_FAILED",
+      `The write-ahead log in ${this.options.folder} could not be written (${messageOf(cause)}).`,
+      "Check the disk and its free space, then start the job again.",
+      { cause },
+    );
   }
 }

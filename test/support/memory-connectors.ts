@@ -82,10 +82,10 @@ export function memorySink() {
           const rows = [];
           for await (const table of batch.tables()) rows.push(...rowsOf(table));
           const reasons = rows.map((row) => sink.refuses(row));
-          await batch.refuse(reasons.flatMap((reason, row) => (reason ? [{ row, reason }] : [])));
+          const attempt = await batch.refuse(reasons.flatMap((reason, row) => (reason ? [{ row, reason }] : [])));
           await sink.afterRefusals?.();
           if (!needsCommit(stored(), writer, batch, sink.destination)) return;
-          const identity = { generation: batch.generation, batch: batch.batch, attempt: batch.attempt };
+          const identity = { generation: batch.generation, batch: batch.batch, attempt };
           sink.commits.push({ ...identity, rows: rows.filter((_, row) => !reasons[row]) });
           sink.markers[writer.queryId] = { ...writer, ...identity };
           await sink.after(batch);

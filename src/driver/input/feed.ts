@@ -13,7 +13,7 @@ import { type FrameMeta, positionAfter, positionChange } from "./frame-meta.js";
 import { Notes } from "./notes.js";
 import { Partitions } from "./partitions.js";
 
-const LARGEST_SEGMENT_BYTES = 64 * 2 ** 20;
+const LARGEST_SEGMENT_BYTES = 16 * 2 ** 20;
 
 // Each frame has an entry in memory, so tiny frames need a cap of their own.
 const MOST_FRAMES = 250_000;
@@ -56,12 +56,13 @@ export class Feed {
   }
 
   async openWal(plannedSequence: number): Promise<void> {
-    const { disk, settings } = this.job;
+    const { disk, settings, checkDataLock } = this.job;
     this.wal = await Wal.open<FrameMeta>(
       {
         disk,
         folder: dataPath(settings, "wal", this.spec.name),
-        segmentBytes: Math.min(LARGEST_SEGMENT_BYTES, settings.maxWalBytes / 4),
+        segmentBytes: Math.min(LARGEST_SEGMENT_BYTES, Math.floor(settings.maxWalBytes / 4)),
+        checkOwner: checkDataLock,
         log: this.log,
         onSynced: (entries, syncMs) => this.onSynced(entries, syncMs),
       },

@@ -75,13 +75,14 @@ export class Output {
 
     const wasCommitted = this.marker?.batch === plan.batch;
     const attempt = wasCommitted ? this.marker!.attempt : commitAttempt(result.attempt, job.newId());
-    let refusedRows = 0;
+    let [markerAttempt, refusedRows] = [attempt, 0];
     if (!wasCommitted) {
       this.checkSameStaging(result);
       const refuse = async (refusals: readonly Refusal[]) => {
         refusedRows = refusals.length;
-        if (refusedRows === 0) return;
-        await batchLog.writeRefusals(plan.batch, attempt, this.lettersFor(plan, stored, refusals));
+        if (refusedRows === 0) return attempt;
+        markerAttempt = await batchLog.writeRefusals(plan.batch, attempt, this.lettersFor(plan, stored, refusals));
+        return markerAttempt;
       };
       const identity = {
         generation: Math.max(result.progress.generation, this.generation),
@@ -95,7 +96,7 @@ export class Output {
     }
 
     if (wasCommitted || refusedRows > 0) {
-      await this.deadLetters.publish(plan.batch, "refused", batchLog.readRefusals(plan.batch, attempt));
+      await this.deadLetters.publish(plan.batch, "refused", batchLog.readRefusals(plan.batch, markerAttempt));
     }
     return refusedRows;
   }

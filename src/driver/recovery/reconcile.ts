@@ -2,7 +2,7 @@ import { BatchLog } from "../../checkpoint/batch-log.js";
 import type { Checkpoint, Progress, QueryCheckpoint, SourceCheckpoint } from "../../checkpoint/records.js";
 import { OncewardError } from "../../common/errors.js";
 import { sourceNamesOf } from "../../plan/tree.js";
-import { createWal, peekWal } from "../../wal/wal.js";
+import { createWal, peekWal } from "../../wal/wal-folder.js";
 import { dataPath } from "../data-folder.js";
 import type { JobContext } from "../job-context.js";
 import type { JobSpec, QuerySpec, SourceSpec } from "../job-spec.js";
@@ -80,7 +80,7 @@ async function reconcileSource(job: JobContext, spec: SourceSpec, last: Checkpoi
   const { afterSequence: sequence, warning } = decision;
   if (warning) job.log.warn(warning, { source: name });
   const incarnation = job.newId();
-  await createWal(job.disk, folder, { incarnation, firstSequence: sequence + 1 });
+  await createWal({ disk: job.disk, folder, checkOwner: job.checkDataLock }, incarnation, sequence + 1);
   const remembered = saved ?? { position: {}, notes: [], notesStamp: null };
   const created = { ...remembered, ...described, incarnation, sequence, headSequence: sequence };
   return { saved: created, plannedSequence: sequence };

@@ -1,3 +1,4 @@
+import { crc32 } from "node:zlib";
 import { JoinedFooter } from "../../formats/parquet/write/joined-footer.js";
 import type { Upload } from "../../storage/store.js";
 import type { Piece } from "./file-encoder.js";
@@ -10,6 +11,7 @@ const FOOTER_LIMIT_SHARE = 1 / 32;
 /** A staged file that pieces are still being appended to. */
 export class OpenFile {
   private writtenBytes = 0;
+  private checksum = 0;
   private footer: JoinedFooter | undefined;
 
   constructor(
@@ -35,7 +37,7 @@ export class OpenFile {
   async finish(): Promise<StagedFile> {
     if (this.footer) await this.write(this.footer.encode());
     await this.upload.finish();
-    return { ...this.keys, sizeBytes: this.writtenBytes };
+    return { ...this.keys, sizeBytes: this.writtenBytes, crc32: this.checksum };
   }
 
   abort(): Promise<void> {
@@ -43,7 +45,10 @@ export class OpenFile {
   }
 
   private write(chunks: readonly Uint8Array[]): Promise<void> {
-    for (const chunk of chunks) this.writtenBytes += chunk.length;
+    for (const chunk of chunks.filter(({ length }) => length > 0)) {
+      this.writtenBytes += chunk.length;
+      this.checksum = crc32(chunk, this.checksum);
+    }
     return this.upload.write(chunks);
   }
 }

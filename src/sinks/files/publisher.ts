@@ -1,4 +1,5 @@
 import path from "node:path";
+import { crc32 } from "node:zlib";
 import { OncewardError } from "../../common/errors.js";
 import type { Store } from "../../storage/store.js";
 import { checkClaim, needsCommit } from "../markers.js";
@@ -8,6 +9,8 @@ import { type Manifest, Manifests, type StoredManifest } from "./manifests.js";
 import { filesOf, type StagedFile } from "./receipt.js";
 
 const ACCEPT_LOSS = "Restore it, or start with --accept missing-output to go on without those rows.";
+
+const READ_BYTES = 4 * 2 ** 20;
 
 function asPublished({ marker, pending, lastFile }: Manifest): Manifest {
   return { marker, pending: [], lastFile: pending.at(-1)?.to ?? lastFile };
@@ -103,7 +106,7 @@ export class Publisher {
           "It is from another run of this query. Move it away, or write to another folder.",
         );
       }
-      if (!(await this.isWhole(file.from, file))) return this.lost(file);
+      if (!(await this.isStaged(file))) return this.lost(file);
     }
     return undefined;
   }
@@ -111,20 +114,31 @@ export class Publisher {
   private async finishMoves(files: readonly StagedFile[], skipsLost: boolean): Promise<void> {
     const moves: StagedFile[] = [];
     for (const file of files) {
-      if ((await this.isWhole(file.from, file)) || (await this.isWhole(file.to, file))) moves.push(file);
+      if ((await this.isStaged(file)) || (await this.isMoved(file))) moves.push(file);
       else if (!skipsLost) throw this.lost(file);
     }
     // A store remembers the folders that it made, and people delete old partitions while the job runs.
     await this.openOutput().move(moves);
   }
 
-  private async isWhole(key: string, file: StagedFile): Promise<boolean> {
-    return (await this.store.stat(key))?.sizeBytes === file.sizeBytes;
+  /** A file that has waited since an earlier start is read back, so that damage is never published. */
+  private async isStaged({ from, sizeBytes, crc32: expected }: StagedFile): Promise<boolean> {
+    if ((await this.store.stat(from))?.sizeBytes !== sizeBytes) return false;
+    if (epochOfStaged(path.posix.basename(from)) === this.writer.epoch) return true;
+    let checksum = 0;
+    for (let start = 0; start < sizeBytes; start += READ_BYTES) {
+      checksum = crc32(await this.store.readRange(from, start, Math.min(READ_BYTES, sizeBytes - start)), checksum);
+    }
+    return checksum === expected;
+  }
+
+  private async isMoved({ from, to, sizeBytes }: StagedFile): Promise<boolean> {
+    return !(await this.store.stat(from)) && (await this.store.stat(to))?.sizeBytes === sizeBytes;
   }
 
   private lost(file: StagedFile): OncewardError {
     const facts =
-      `The staged file ${this.store.locate(file.from)} is missing or no longer has its ${file.sizeBytes} bytes, ` +
+      `The staged file ${this.store.locate(file.from)} is missing or no longer has the ${file.sizeBytes} bytes that were written, ` +
       `so it cannot become ${file.to}.`;
     return new OncewardError("OUTPUT_MISSING", facts, ACCEPT_LOSS);
   }

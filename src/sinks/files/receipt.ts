@@ -4,7 +4,12 @@ import { checkVersion } from "../../storage/stored-format.js";
 const VERSION = 1;
 
 /** A whole, durable file that is out of sight at `from`, and belongs at `to`. */
-export type StagedFile = { readonly from: string; readonly to: string; readonly sizeBytes: number };
+export type StagedFile = {
+  readonly from: string;
+  readonly to: string;
+  readonly sizeBytes: number;
+  readonly crc32: number;
+};
 
 export function receiptOf(files: readonly StagedFile[]): Json {
   return { version: VERSION, files };

@@ -2,6 +2,7 @@ import { statSync } from "node:fs";
 import path from "node:path";
 import Sqlite, { type Database } from "better-sqlite3";
 import { codeOf, messageOf, OncewardError } from "../../common/errors.js";
+import { identityOf } from "../../storage/file-lock.js";
 import type { SinkContext } from "../sink.js";
 import { commitLarge, copyJournal, LARGE_JOURNAL_BYTES } from "./large-commit.js";
 
@@ -13,12 +14,6 @@ const UNUSABLE_PATH = /^(EACCES|EPERM|EROFS|EEXIST|ENOTDIR|ENAMETOOLONG)$/;
 
 /** The end of each open file's queue. A transaction spans awaits, so those of one process must take turns. */
 const lastTurns = new Map<string, Promise<unknown>>();
-
-/** Which file a path leads to now. */
-function identityOf(file: string): string | undefined {
-  const stats = statSync(file, { bigint: true, throwIfNoEntry: false });
-  return stats && `${stats.dev}:${stats.ino}`;
-}
 
 /** Tells an outage, which is a plain error, from what waiting will not cure. Errors not from SQLite stay as they are. */
 function explained(cause: unknown, destination: string): unknown {

@@ -57,13 +57,11 @@ class SqliteWriter implements SinkWriter {
     const stored = this.storedMarker();
     if (!needsCommit(stored?.marker, this.writer, batch, this.target.destination)) return;
     const rowCount = await writeRows(this.connection.database, this.target, batch, refused);
-    if (refused.size > 0) {
-      const refusals = Array.from(refused, ([row, reason]) => ({ row, reason }));
-      await batch.refuse(refusals.sort((left, right) => left.row - right.row));
-    }
+    const refusals = Array.from(refused, ([row, reason]) => ({ row, reason }));
+    const attempt = await batch.refuse(refusals.sort((left, right) => left.row - right.row));
     const keepsRows = stored?.hasRows === true && !this.target.rule.replacesAll;
     const hasRows = keepsRows || (rowCount > refused.size && !this.isTableEmpty());
-    this.store({ ...this.writer, generation: batch.generation, batch: batch.batch, attempt: batch.attempt }, hasRows);
+    this.store({ ...this.writer, generation: batch.generation, batch: batch.batch, attempt }, hasRows);
   }
 
   private outputState(): OutputState {

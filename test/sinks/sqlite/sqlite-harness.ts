@@ -65,7 +65,10 @@ export async function openSqlite({
         async *tables() {
           for (let at = 0; at < rows.length; at += 2) yield table(rows.slice(at, at + 2));
         },
-        refuse: async (refused) => void refusals.push(...refused),
+        async refuse(refused) {
+          refusals.push(...refused);
+          return this.attempt;
+        },
         ...overrides,
       };
       await writer.commit(batch);

@@ -152,11 +152,15 @@ describe("rows that the table refuses", () => {
   ])("by %s are named before the commit, and the rest are stored", async (_, setUp, reason) => {
     const output = await openSqlite({ setUp, key: "id" });
     const calls = [];
-    const refuse = async (refusals) => void calls.push({ refusals, visible: output.select() });
+    async function refuse(refusals) {
+      calls.push({ refusals, visible: output.select() });
+      return "counted";
+    }
     await output.commit(rows([0, "1"], [1, "bad"], [2, "1"], [3, "bad"], [4, null]), { refuse });
     const refusals = [1, 3].map((row) => ({ row, reason: expect.stringMatching(reason) }));
     expect(calls).toEqual([{ refusals, visible: [] }]);
     expect(output.select("SELECT id FROM t ORDER BY id").flat()).toEqual([0, 2, 4]);
+    expect(output.select("SELECT attempt FROM _onceward_markers")).toEqual([["counted"]]);
   });
 
   test("include one that is too big", async () => {
