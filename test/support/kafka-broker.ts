@@ -86,14 +86,16 @@ async function makeSecurity(folder) {
   };
 }
 
-function nodeSettings(id, addresses, controller, folder) {
-  const listeners = Object.entries(addresses).map(([protocol, address]) => `${protocol}://${address}`);
+const listenersAt = (addresses) => Object.entries(addresses).map(([name, address]) => `${name}://${address}`);
+
+function nodeSettings(id, addresses, controller, folder, proxy) {
+  const listeners = listenersAt(addresses);
   return {
     "node.id": id,
     "process.roles": id === 0 ? "broker,controller" : "broker",
     listeners: [...listeners, ...(id === 0 ? [`CONTROLLER://${controller}`] : [])].join(","),
-    "advertised.listeners": listeners.join(","),
-    "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL",
+    "advertised.listeners": listenersAt({ ...addresses, ...(proxy && { PROXIED: proxy }) }).join(","),
+    "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,PROXIED:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL",
     "controller.listener.names": "CONTROLLER",
     "controller.quorum.voters": `0@${controller}`,
     "log.dirs": path.join(folder, `data-${id}`),
@@ -110,9 +112,10 @@ function nodeSettings(id, addresses, controller, folder) {
 /**
  * Starts a real Kafka cluster on loopback. Broker ids count from 0, and broker 0 is also the controller.
  * `secure` adds TLS listeners (`tlsBrokers`, `ca`) and SASL over TLS (`saslBrokers`, `user`).
+ * `proxy` is an address that a single broker advertises for one more listener, at `behindProxy`.
  * `settings` are further broker properties, and `javaOptions` further options for the brokers' JVM.
  */
-export async function startKafka({ nodes = 1, secure = false, heapMb = 512, settings = {}, javaOptions = [] } = {}) {
+export async function startKafka({ nodes = 1, secure = false, heapMb = 512, settings = {}, javaOptions = [], proxy } = {}) {
   const classPath = await installKafka();
   const folder = mkdtempSync(path.join(tmpdir(), "onceward-kafka-"));
   const processes = [];
@@ -128,7 +131,7 @@ export async function startKafka({ nodes = 1, secure = false, heapMb = 512, sett
 
   try {
     const security = secure ? await makeSecurity(folder) : undefined;
-    const protocols = secure ? ["PLAINTEXT", "SSL", "SASL_SSL"] : ["PLAINTEXT"];
+    const protocols = ["PLAINTEXT", ...(secure ? ["SSL", "SASL_SSL"] : []), ...(proxy ? ["PROXIED"] : [])];
     const [controller, ...free] = (await freePorts(1 + nodes * protocols.length)).map((port) => `127.0.0.1:${port}`);
     const addresses = Array.from({ length: nodes }, () =>
       Object.fromEntries(protocols.map((name) => [name, free.pop()])),
@@ -137,7 +140,7 @@ export async function startKafka({ nodes = 1, secure = false, heapMb = 512, sett
 
     for (let id = 0; id < nodes; id++) {
       const file = path.join(folder, `broker-${id}.properties`);
-      const all = { ...nodeSettings(id, addresses[id], controller, folder), ...security?.settings, ...settings };
+      const all = { ...nodeSettings(id, addresses[id], controller, folder, proxy), ...security?.settings, ...settings };
       writeFileSync(
         file,
         Object.entries(all)
@@ -156,6 +159,7 @@ export async function startKafka({ nodes = 1, secure = false, heapMb = 512, sett
       brokers,
       tlsBrokers: listening("SSL"),
       saslBrokers: listening("SASL_SSL"),
+      behindProxy: listening("PROXIED")[0],
       ca: security?.ca,
       user: security?.user,
       /** Each has `kill(signal)` and `start()`, and keeps its `dataFolder` and ports in between. */

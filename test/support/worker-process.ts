@@ -17,10 +17,12 @@ function parseLog(line) {
   }
 }
 
-/** Runs the built command line as a real process. */
-export function onceward(args, { cwd, env = {}, cli = CLI, nodeArgs = [] } = {}) {
-  const child = spawn(process.execPath, [...nodeArgs, cli, ...args], { cwd, env: { ...process.env, ...env } });
+/** Runs the built command line as a real process. `launcher` is a command that runs it in turn, such as a tracer. */
+export function onceward(args, { cwd, env = {}, cli = CLI, nodeArgs = [], launcher = [] } = {}) {
+  const [program, ...programArgs] = [...launcher, process.execPath, ...nodeArgs, cli, ...args];
+  const child = spawn(program, programArgs, { cwd, env: { ...process.env, ...env } });
   living.add(child);
+  child.stdin.on("error", () => undefined);
   const logs = [];
   let stdout = "";
   const lines = createInterface({ input: child.stderr }).on("line", (line) => logs.push(parseLog(line)));
@@ -36,6 +38,8 @@ export function onceward(args, { cwd, env = {}, cli = CLI, nodeArgs = [] } = {})
     pid: child.pid,
     logs,
     exited,
+    signal: (name) => child.kill(name),
+    writeLine: (text) => child.stdin.write(`${text}\n`),
     /** The first log line that matches, now or later. */
     async logged(matches) {
       const ended = exited.then(() => "ended");
@@ -66,8 +70,8 @@ export function onceward(args, { cwd, env = {}, cli = CLI, nodeArgs = [] } = {})
   return worker;
 }
 
-export async function deadLettersOf(job, options) {
-  const { stdout } = await onceward(["dead-letters", job], options).succeeded();
+export async function deadLettersOf(job, options, flags = []) {
+  const { stdout } = await onceward(["dead-letters", job, ...flags], options).succeeded();
   return stdout
     .split("\n")
     .filter(Boolean)

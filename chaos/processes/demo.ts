@@ -2,10 +2,10 @@
 import { mkdirSync, rmSync } from "node:fs";
 import path from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
-import { duckdb } from "../test/support/duckdb.js";
-import { sqlite } from "../test/support/sqlite.js";
-import { seededRandom, syntheticTrip } from "../test/support/synthetic-trips.js";
-import { onceward, ROOT } from "../test/support/worker-process.js";
+import { duckdb } from "../../test/support/duckdb.js";
+import { sqlite } from "../../test/support/sqlite.js";
+import { seededRandom, syntheticTrip } from "../../test/support/synthetic-trips.js";
+import { onceward, ROOT } from "../../test/support/worker-process.js";
 import { HttpSender } from "./http-sender.js";
 
 const KILLS = 5;

@@ -1,0 +1,140 @@
+import { readdirSync, rmSync } from "node:fs";
+import path from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
+import { Load } from "./load.js";
+
+/*
+ * The faults that come between kills. Each returns only once it has seen proof of its effect, and most then wait for
+ * the same worker to carry on. `perHundred` is how often it comes in a hundred kills.
+ */
+
+// Jumps span at most twice this, which is less than the 24 hours for which idempotency keys are kept.
+const LARGEST_CLOCK_OFFSET_MS = 8 * 3_600_000;
+const MINUTE_MS = 60_000;
+const NO_SPACE = /ENOSPC|No space left|disk is full/;
+
+async function freeze(rig, random) {
+  const worker = await rig.running();
+  await rig.commits("totals");
+  await delay(random() * 200);
+  worker.signal("SIGSTOP");
+  return worker;
+}
+
+async function secondWorkerRefused(rig, random) {
+  const frozen = await freeze(rig, random);
+  await rig.ends(rig.spawn(), "ALREADY_RUNNING");
+  frozen.signal("SIGCONT");
+  await rig.recovers();
+}
+
+function deleteLocks(folder) {
+  for (const name of readdirSync(folder, { recursive: true })) {
+    if (/\.lock$|\/LOCK$/.test(name)) rmSync(path.join(folder, name));
+  }
+}
+
+async function takeover(rig, random) {
+  const frozen = await freeze(rig, random);
+  const { http } = rig.load.senders;
+  if (http) await rig.until("requests wait on the frozen worker", () => rig.sender.unanswered === http.length);
+  for (const name of ["checkpoint", "data"]) deleteLocks(path.join(rig.folder, name));
+  rig.start();
+  await rig.running();
+  const newcomers = new Load(rig.ledger, http ? { http } : {});
+  try {
+    // The frozen worker may hold SQLite's write lock, so only the files are sure to move.
+    for (let batch = 0; batch < 1 + random() * 3; batch++) await rig.commits("archive");
+    frozen.signal("SIGCONT");
+    await rig.ends(frozen, "FENCED");
+  } finally {
+    newcomers.stop();
+  }
+  await rig.recovers();
+  await rig.settles("the senders to the second worker finish", newcomers.ended);
+}
+
+async function threadDeath(rig) {
+  (await rig.running()).order({ kind: "endThread" });
+  await rig.logs("a thread dies", (line) => line.message.startsWith("A worker thread died"));
+  await rig.recovers();
+}
+
+async function clockJumps(rig, random) {
+  const worker = await rig.running();
+  for (const sign of random() < 0.5 ? [1, -1] : [-1, 1]) {
+    const offsetMs = Math.round(sign * (5 * MINUTE_MS + random() * LARGEST_CLOCK_OFFSET_MS));
+    const isShifted = (line) => Math.abs(Date.parse(line.time) - Date.now() - offsetMs) < MINUTE_MS;
+    worker.order({ kind: "setClock", offsetMs });
+    await rig.logs("the worker's log shows the wrong time", isShifted);
+    await rig.recovers();
+  }
+}
+
+async function brokerRestart(rig) {
+  await rig.running();
+  await rig.recovers();
+  const { broker } = rig.kafka;
+  const noticed = rig.logs("the worker misses the broker", (line) => line.message.startsWith("Kafka cannot be read"));
+  await Promise.all([noticed, broker.kill().then(() => broker.start())]);
+  await rig.recovers();
+}
+
+async function proxyOf(rig, input) {
+  const worker = await rig.running();
+  await rig.commits("totals");
+  return input === "http" ? worker.proxy : rig.kafka.proxy;
+}
+
+const cut = (input) => async (rig, random) => {
+  const proxy = await proxyOf(rig, input);
+  const { cuts } = proxy;
+  proxy.cutDuring(random() < 0.3 ? "request" : "reply", random());
+  await rig.until("the proxy cuts live connections", () => proxy.cuts > cuts);
+  await rig.recovers();
+};
+
+const stall = (input) => async (rig, random) => {
+  const proxy = await proxyOf(rig, input);
+  proxy.stall();
+  try {
+    await rig.until("the proxy holds back bytes", () => proxy.heldChunks > 0);
+    await delay(200 + random() * 1000);
+  } finally {
+    proxy.resume();
+  }
+  await rig.recovers();
+};
+
+/** A full disk of its own stops the job. A sink's is an outage, which the job outlasts. */
+function fullDisk(disk, { stopsJob }) {
+  async function apply(rig) {
+    const worker = await rig.running();
+    await rig.commits("totals");
+    worker.mayEnd = stopsJob;
+    rig.disks[disk].fill();
+    await rig.logs("a write finds no space", (line) => NO_SPACE.test(line.message));
+    if (stopsJob) await rig.ends(worker, "DISK_FAILED");
+    rig.disks[disk].free();
+    await rig.running();
+    await rig.recovers();
+  }
+  return { perHundred: 1, disk, apply };
+}
+
+export const FAULTS = {
+  "second-worker": { perHundred: 1, apply: secondWorkerRefused },
+  takeover: { perHundred: 3, apply: takeover },
+  "thread-death": { perHundred: 2, apply: threadDeath },
+  "clock-jumps": { perHundred: 2, apply: clockJumps },
+  "broker-restart": { perHundred: 1, input: "kafka", apply: brokerRestart },
+  "kafka-cut": { perHundred: 2, input: "kafka", apply: cut("kafka") },
+  "kafka-stall": { perHundred: 1, input: "kafka", apply: stall("kafka") },
+  "http-cut": { perHundred: 2, input: "http", apply: cut("http") },
+  "http-stall": { perHundred: 1, input: "http", apply: stall("http") },
+  "full-wal": fullDisk("data/wal", { stopsJob: true }),
+  "full-level": fullDisk("data/level", { stopsJob: true }),
+  "full-checkpoint": fullDisk("checkpoint", { stopsJob: true }),
+  "full-parquet": fullDisk("parquet", { stopsJob: false }),
+  "full-sqlite": fullDisk("sqlite", { stopsJob: false }),
+};

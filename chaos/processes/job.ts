@@ -1,0 +1,70 @@
+// The job that gets killed. Its inputs share six queries, which write three Parquet folders and three SQLite tables.
+import { count, defineJob, sinks, sources, sum, t, window } from "onceward";
+
+const trip = t.struct({
+  trip_id: t.bigint,
+  input: t.string,
+  vendorid: t.int,
+  lpep_pickup_datetime: t.timestamp,
+  total_amount: t.decimal(10, 2),
+});
+
+const { INPUTS, KAFKA_BROKER, KAFKA_TOPIC } = process.env;
+
+const SOURCES = {
+  http: () => sources.http({ port: 0 }),
+  kafka: () => sources.kafka({ brokers: [KAFKA_BROKER], topic: KAFKA_TOPIC, startingOffsets: "earliest" }),
+};
+
+const files = (name, options = {}) => sinks.files({ path: `parquet/${name}`, format: "parquet", ...options });
+const table = (name) => sinks.sqlite({ path: "sqlite/chaos.db", table: name });
+const draw = (limit) => Math.floor(Math.random() * limit);
+
+export default defineJob("chaos", (job) => {
+  const trips = INPUTS.split(",")
+    .map((input) => job.readStream(input, SOURCES[input]()).parseJson(trip))
+    .reduce((all, stream) => all.union(stream));
+
+  // With partitions, a batch has several files to move into place.
+  trips.writeStream("archive", files("archive", { partitionBy: "vendorid" }), { trigger: "170 ms" });
+
+  trips
+    .groupBy("total_amount")
+    .agg({ trips: count(), ids: sum("trip_id") })
+    .writeStream("totals", table("totals"), { outputMode: "update" });
+
+  trips
+    .withWatermark("lpep_pickup_datetime", "5 minutes")
+    .groupBy(window("lpep_pickup_datetime", "10 minutes"))
+    .agg({ trips: count() })
+    .writeStream("windows", files("windows"), { trigger: "290 ms" });
+
+  // One trip in ten is doubled, deduplicated, joined with itself, and numbered by custom state.
+  const sample = trips.filter("trip_id % 10 = 0");
+  sample
+    .union(sample)
+    .dropDuplicates(["trip_id"])
+    .join(sample.select("trip_id"), "trip_id")
+    .groupBy("vendorid")
+    .transformWithState({
+      state: "seen INT",
+      output: "trip_id BIGINT, vendorid INT, number INT, token INT",
+      onRows(_, rows, state) {
+        state.value ??= { seen: 0 };
+        return rows.map((row) => ({ ...row, number: ++state.value.seen, token: draw(1e9) }));
+      },
+    })
+    .writeStream("numbered", files("numbered"), { trigger: "310 ms" });
+
+  // This table has no key to hide a repeated row, and a row that is computed twice has another token.
+  trips
+    .map(({ trip_id, input }) => ({ trip_id, input, token: draw(1e9) }), "trip_id BIGINT, input STRING, token INT")
+    .writeStream("appended", table("appended"), { trigger: "190 ms" });
+
+  // Should state and output ever come from different attempts, the table's counts stop adding up.
+  trips
+    .map(() => ({ bucket: draw(500) }), "bucket INT")
+    .groupBy("bucket")
+    .agg({ trips: count() })
+    .writeStream("random", table("random"), { outputMode: "update", trigger: "230 ms" });
+});

@@ -1,0 +1,59 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { QUERIES } from "./rig.js";
+import { RUNNING_STEPS, STARTING_STEPS } from "./steps.mjs";
+
+/* The ways for a worker to die by SIGKILL. `weight` is a way's share of the kills. */
+
+const LONGEST_EXTRA_LIFE_MS = 250;
+
+const upTo = (most, random) => 1 + Math.floor(random() * most);
+
+async function kill(rig, worker) {
+  worker.signal("SIGKILL");
+  await rig.ends(worker, "SIGKILL");
+}
+
+async function diesAt(rig, worker, step) {
+  await rig.ends(worker, "SIGKILL");
+  if (!worker.logs.some((line) => line.diedAt === step)) throw rig.failure(worker, `A worker died before ${step}`);
+}
+
+/** Kills that only ever came before a cold worker's first commit would test little. */
+async function warmedUp(rig, random) {
+  const worker = await rig.running();
+  if (random() < 0.8) await rig.commits(QUERIES[upTo(QUERIES.length, random) - 1]);
+  await delay(random() * LONGEST_EXTRA_LIFE_MS);
+  return worker;
+}
+
+async function killAtRandom(rig, random) {
+  await kill(rig, await warmedUp(rig, random));
+}
+
+async function killWhileStarting(rig, random) {
+  const worker = rig.start();
+  // The first half of a start only loads code.
+  await delay((0.5 + random() / 2) * rig.startMs);
+  await kill(rig, worker);
+}
+
+const killAtRunningStep = (step) => async (rig, random) => {
+  const worker = random() < 0.5 ? await rig.running() : await warmedUp(rig, random);
+  worker.order({ kind: "dieAt", step, nth: upTo(2, random) });
+  await diesAt(rig, worker, step);
+};
+
+const killAtStartingStep = (step) => async (rig, random) => {
+  const { times, needsLevelDeleted } = STARTING_STEPS[step];
+  if (needsLevelDeleted) rig.deleteLevel();
+  await diesAt(rig, rig.start({ order: { kind: "dieAt", step, nth: upTo(times, random) } }), step);
+};
+
+const each = (steps, entryOf) => Object.fromEntries(Object.keys(steps).map((step) => [step, entryOf(step)]));
+
+export const KILLS = {
+  "kill-at-random": { weight: 20, apply: killAtRandom },
+  "kill-while-starting": { weight: 4, apply: killWhileStarting, isAtStart: true },
+  ...each(RUNNING_STEPS, (step) => ({ weight: 1, apply: killAtRunningStep(step) })),
+  ...each(STARTING_STEPS, (step) => ({ weight: 1, apply: killAtStartingStep(step), isAtStart: true })),
+};

@@ -1,0 +1,96 @@
+import path from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
+import { seededRandom } from "../../test/support/synthetic-trips.js";
+import { deadLettersOf } from "../../test/support/worker-process.js";
+import { check } from "./check.js";
+import { FAULTS } from "./faults.js";
+import { KILLS } from "./kills.js";
+import { httpSenders, Load } from "./load.js";
+import { JOB, QUERIES, Rig } from "./rig.js";
+import { drawSchedule } from "./schedule.js";
+import { SmallDisk } from "./small-disks.js";
+import { Tally } from "./tally.js";
+
+function momentOfDeath(rig) {
+  if (!rig.worker.isRunning) return "during the start";
+  return rig.hasUnfinishedBatch() ? "with a batch in flight" : "between batches";
+}
+
+async function play(rig, turn, tally) {
+  const random = seededRandom(turn.seed);
+  for (const name of turn.kill ? [...turn.faults, turn.kill] : turn.faults) {
+    const startMs = performance.now();
+    await (FAULTS[name] ?? KILLS[name]).apply(rig, random).catch((error) => {
+      throw new Error(`${name}, after ${tally.kills} kills: ${error.message}`, { cause: error });
+    });
+    tally.noteFault(name, performance.now() - startMs);
+  }
+  if (!turn.kill) return;
+  tally.noteKill(momentOfDeath(rig), rig.worker.logs.filter((line) => line.inputRecords > 0).length);
+  if (!turn.deletesLevel) return;
+  rig.deleteLevel();
+  tally.noteFault("level-deleted", 0);
+}
+
+/** With no more faults, restarts or flags, a running worker must work off all input and close every window due. */
+async function catchUp(rig) {
+  const worker = await rig.running();
+  await rig.settles("every request has its fate", rig.load.stop());
+  const dueWatermarkMs = rig.ledger.leapAhead();
+  await rig.settles("the last records are taken", rig.load.sendToEveryPartition());
+
+  const { metricsPort } = worker.logs.find((line) => line.metricsPort);
+  await rig.until("the job has caught up", async () => {
+    await delay(100);
+    const metrics = await (await fetch(`http://127.0.0.1:${metricsPort}/metrics`)).text();
+    const gauge = (name, query) => Number(new RegExp(`^onceward_${name}{.*"${query}".* (.+)`, "m").exec(metrics)?.[1]);
+    // The watermark gets there only after the last record of every partition.
+    const isClosed = gauge("watermark_seconds", "windows") * 1000 >= dueWatermarkMs;
+    return isClosed && QUERIES.every((query) => gauge("backlog_records", query) === 0);
+  });
+  worker.mayEnd = true;
+  await worker.stop();
+}
+
+/**
+ * Plays a seeded schedule of `kills` and other faults against workers under load, and judges what they wrote.
+ * `faults` are names from kills.ts and faults.ts. `kafka` is from startKafkaInput, and `cli` another build's command.
+ */
+export async function runRound({ seed, kills, faults, inputs, folder, kafka, cli, onKill = () => {} }) {
+  const rig = new Rig({ seed, inputs, folder, kafka, cli });
+  const { ledger, reader } = rig;
+  const tally = new Tally();
+  const senders = inputs.includes("http") ? { http: httpSenders(rig.sender) } : {};
+  const topic = inputs.includes("kafka") ? await kafka.openTopic(ledger.random) : undefined;
+  if (topic) {
+    senders.kafka = topic.senders;
+    Object.assign(rig.env, { KAFKA_BROKER: kafka.proxy.address, KAFKA_TOPIC: topic.name });
+  }
+
+  try {
+    for (const disk of faults.flatMap((name) => FAULTS[name]?.disk ?? [])) {
+      rig.disks[disk] = new SmallDisk(path.join(folder, disk));
+    }
+    rig.load = new Load(ledger, senders);
+    reader.start();
+    for (const turn of drawSchedule(seed, kills, faults)) {
+      // The metrics show when the last worker has caught up. The others start sooner without them.
+      if (!turn.kill) rig.flags.push("--port", "0");
+      await play(rig, turn, tally);
+      if (turn.kill) onKill(tally);
+    }
+    await catchUp(rig);
+    reader.stop();
+
+    const deadLetters = await deadLettersOf(JOB, { cwd: folder, env: rig.env, cli }, ["--checkpoint", "checkpoint"]);
+    const { counts, problems } = await check(folder, ledger, deadLetters);
+    tally.noteCounts({ ...counts, "files a reader saw": reader.files.size, "rows a reader saw": reader.rows.size });
+    return { tally, problems: [...problems, ...reader.problems()], ledger, reader, deadLetters };
+  } catch (error) {
+    return { tally, problems: [error.message] };
+  } finally {
+    await rig.dispose();
+    await topic?.close();
+    for (const disk of Object.values(rig.disks)) disk.unmount();
+  }
+}

@@ -1,0 +1,46 @@
+import { seededRandom } from "../../test/support/synthetic-trips.js";
+import { FAULTS } from "./faults.js";
+import { KILLS } from "./kills.js";
+
+const LEVEL_DELETED_SHARE = 0.2;
+
+const copies = (name, count) => Array.from({ length: count }, () => name);
+
+/** The faults and ways to kill that make sense with these inputs. */
+export function faultNames(inputs) {
+  const fits = (name) => !FAULTS[name].input || inputs.includes(FAULTS[name].input);
+  return [...Object.keys(KILLS), ...Object.keys(FAULTS).filter(fits)];
+}
+
+/**
+ * One turn for each kill: `{ faults, kill, deletesLevel, seed }`. Ways to kill are dealt from a shuffled deck, whose
+ * first pass has each of them once. Every other fault that is named comes at least once.
+ */
+export function drawSchedule(seed, kills, names) {
+  const random = seededRandom(seed);
+  const shuffled = (items) =>
+    items
+      .map((item) => ({ item, rank: random() }))
+      .sort((left, right) => left.rank - right.rank)
+      .map(({ item }) => item);
+
+  const named = names.filter((name) => name in KILLS);
+  const ways = named.length > 0 ? named : ["kill-at-random"];
+  const deck = shuffled(ways);
+  while (deck.length < kills) deck.push(...shuffled(ways.flatMap((name) => copies(name, KILLS[name].weight))));
+  const turns = shuffled(deck.slice(0, kills)).map((kill) => ({
+    faults: [],
+    kill,
+    deletesLevel: random() < LEVEL_DELETED_SHARE,
+    seed: Math.floor(random() * 2 ** 31),
+  }));
+
+  // These faults leave a worker running, which a kill during the start has no use for.
+  const hosts = turns.filter((turn) => !KILLS[turn.kill].isAtStart);
+  const last = { faults: [], seed: Math.floor(random() * 2 ** 31) };
+  const faults = names
+    .filter((name) => name in FAULTS)
+    .flatMap((name) => copies(name, Math.ceil((FAULTS[name].perHundred * kills) / 100)));
+  for (const name of shuffled(faults)) (hosts[Math.floor(random() * hosts.length)] ?? last).faults.push(name);
+  return [...turns, last];
+}
