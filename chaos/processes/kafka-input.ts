@@ -11,7 +11,10 @@ const LONGEST_OPEN_MS = 100;
 /** A real broker that workers reach only through a proxy, and producers directly. Rounds can share it. */
 export async function startKafkaInput() {
   const proxy = await LoopbackProxy.start();
-  const cluster = await startKafka({ proxy: proxy.address, javaOptions: ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"] });
+  const cluster = await startKafka({
+    proxy: proxy.address,
+    javaOptions: ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"],
+  });
   proxy.targetPort = Number(cluster.behindProxy.split(":")[1]);
   const librdkafka = await startLibrdkafka(cluster.brokers);
   let topics = 0;

@@ -24,7 +24,13 @@ function refuse(message) {
 }
 
 function readOptions() {
-  const defaults = { seed: String(Date.now() % 1_000_000), kills: "100", round: "100", inputs: "http,kafka", faults: "" };
+  const defaults = {
+    seed: String(Date.now() % 1_000_000),
+    kills: "100",
+    round: "100",
+    inputs: "http,kafka",
+    faults: "",
+  };
   const options = Object.entries(defaults).map(([name, value]) => [name, { type: "string", default: value }]);
   let values;
   try {
@@ -102,5 +108,7 @@ for (let { seed } = options; isClean && total.kills < options.kills; seed++) {
 }
 await kafka?.stop();
 console.log(`\n${total}\n`);
-console.log(isClean ? `Nothing was lost and nothing was duplicated in ${total.kills} kills.` : "FAILED, as shown above.");
+console.log(
+  isClean ? `Nothing was lost and nothing was duplicated in ${total.kills} kills.` : "FAILED, as shown above.",
+);
 process.exitCode = isClean ? 0 : 1;

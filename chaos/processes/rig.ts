@@ -178,7 +178,8 @@ export class Rig {
   #noteEnd(worker, outcome) {
     worker.outcome = outcome;
     if (this.worker === worker) this.sender.url = undefined;
-    for (const line of worker.logs) this.#finished[line.query] = Math.max(this.#finished[line.query] ?? 0, batchOf(line));
+    for (const line of worker.logs)
+      this.#finished[line.query] = Math.max(this.#finished[line.query] ?? 0, batchOf(line));
     const lines = worker.logs.map((line) => `${JSON.stringify({ pid: worker.pid, ...line })}\n`);
     appendFileSync(path.join(this.folder, "workers.log"), lines.join(""));
   }

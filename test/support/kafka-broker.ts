@@ -95,7 +95,8 @@ function nodeSettings(id, addresses, controller, folder, proxy) {
     "process.roles": id === 0 ? "broker,controller" : "broker",
     listeners: [...listeners, ...(id === 0 ? [`CONTROLLER://${controller}`] : [])].join(","),
     "advertised.listeners": listenersAt({ ...addresses, ...(proxy && { PROXIED: proxy }) }).join(","),
-    "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,PROXIED:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL",
+    "listener.security.protocol.map":
+      "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,PROXIED:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL",
     "controller.listener.names": "CONTROLLER",
     "controller.quorum.voters": `0@${controller}`,
     "log.dirs": path.join(folder, `data-${id}`),
@@ -115,7 +116,14 @@ function nodeSettings(id, addresses, controller, folder, proxy) {
  * `proxy` is an address that a single broker advertises for one more listener, at `behindProxy`.
  * `settings` are further broker properties, and `javaOptions` further options for the brokers' JVM.
  */
-export async function startKafka({ nodes = 1, secure = false, heapMb = 512, settings = {}, javaOptions = [], proxy } = {}) {
+export async function startKafka({
+  nodes = 1,
+  secure = false,
+  heapMb = 512,
+  settings = {},
+  javaOptions = [],
+  proxy,
+} = {}) {
   const classPath = await installKafka();
   const folder = mkdtempSync(path.join(tmpdir(), "onceward-kafka-"));
   const processes = [];
