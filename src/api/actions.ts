@@ -7,6 +7,7 @@ import { unqualifyNode } from "../analyzer/select.js";
 import type { Table } from "../columns/column.js";
 import { type DataType, type Schema, typeName } from "../columns/types.js";
 import { type Row, rowsOf } from "../columns/values.js";
+import { printable } from "../common/log.js";
 import type { PlanNode } from "../plan/plan-node.js";
 import { pruneColumns } from "../plan/prune.js";
 import { isStatic } from "../plan/tree.js";
@@ -45,7 +46,7 @@ const SPARK_NAMES: Partial<Record<DataType["kind"], string>> = { int: "integer",
 
 function linesOf(name: string, type: DataType, indent: string, nulls = " (nullable = true)"): string[] {
   const deeper = `${indent} |   `;
-  const line = (text: string) => `${indent} |-- ${name}: ${text}${nulls}`;
+  const line = (text: string) => `${indent} |-- ${printable(name)}: ${text}${nulls}`;
   switch (type.kind) {
     case "struct":
       return [line("struct"), ...type.fields.flatMap((field) => linesOf(field.name, field.type, deeper))];

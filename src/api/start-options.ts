@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { availableParallelism } from "node:os";
 import path from "node:path";
 import { systemClock } from "../common/clock.js";
-import { type Logger, standardLogger } from "../common/log.js";
+import { guarded, type Logger, standardLogger } from "../common/log.js";
 import { checkChoice, checkOptions, checkWholeNumber } from "../common/options.js";
 import { type Duration, type Size, toBytes, toMilliseconds } from "../common/units.js";
 import { type Acceptance, ACCEPTANCES, type RunSettings, type Runtime } from "../driver/job-spec.js";
@@ -71,7 +71,8 @@ export function settingsOf(jobName: string, options: StartOptions): RunSettings 
   };
 }
 
-export function nodeRuntime(log: Logger = standardLogger()): Runtime {
+export function nodeRuntime(logger?: Logger): Runtime {
+  const log = logger ? guarded(logger) : standardLogger();
   const newId = () => randomBytes(8).toString("hex");
   return { disk: nodeDisk, clock: systemClock, log, observer: () => undefined, openKeyValue: openLevel, newId };
 }

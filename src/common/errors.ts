@@ -1,3 +1,5 @@
+import { withoutUrlSecrets } from "./secrets.js";
+
 /** Stable codes. docs/operations.md says what each means. */
 export type ErrorCode =
   | "INVALID_JOB"
@@ -24,14 +26,18 @@ export type ErrorCode =
 /** A failure that waiting will not cure. The message holds the facts, and `nextStep` what to do about them. */
 export class OncewardError extends Error {
   override readonly name = "OncewardError";
+  readonly facts: string;
 
   constructor(
     readonly code: ErrorCode,
-    readonly facts: string,
+    facts: string,
     readonly nextStep: string,
     options?: ErrorOptions,
   ) {
-    super(`${facts} ${nextStep}`, options);
+    // A wrong option's value is often quoted, and may be a URL that was meant for another option.
+    const shown = code === "INVALID_OPTION" ? withoutUrlSecrets(facts) : facts;
+    super(`${shown} ${nextStep}`, options);
+    this.facts = shown;
   }
 }
 

@@ -4,6 +4,15 @@ import { CAUSES } from "../operators/rows.js";
 
 const SYNC_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5];
 const BATCH_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120];
+// A topic pattern can match any number of partitions, and each label is a series that Prometheus must keep.
+const MOST_PARTITION_LABELS = 1000;
+
+/** The partitions beyond the limit share one label, so that the sum over a source is still its whole lag. */
+function lagsByLabel(lagByPartition: Readonly<Record<string, number | null>>): [string, number][] {
+  const lags = Object.entries(lagByPartition).map(([partition, lag]): [string, number] => [partition, lag ?? NaN]);
+  const others = lags.splice(MOST_PARTITION_LABELS);
+  return others.length === 0 ? lags : [...lags, ["(others)", others.reduce((total, [, lag]) => total + lag, 0)]];
+}
 
 /** Counters and histograms follow the driver's events. Gauges are read from its status at each scrape. */
 export class Metrics {
@@ -65,7 +74,7 @@ export class Metrics {
     for (const { name: source, walBytes, lagByPartition } of status?.sources ?? []) {
       this.received.inc({ source }, 0);
       this.walBytes.set({ source }, walBytes);
-      for (const [partition, lag] of Object.entries(lagByPartition)) this.lag.set({ source, partition }, lag ?? NaN);
+      for (const [partition, lag] of lagsByLabel(lagByPartition)) this.lag.set({ source, partition }, lag);
     }
     for (const { name: query, backlogRecords, watermarkMs, stateSize, isSinkUp } of status?.queries ?? []) {
       // A counter that starts from nothing rather than zero hides its first rise from rate().

@@ -9,8 +9,9 @@ export interface CsvStyle {
 
 // Some readers trim white space that is not quoted, and an empty cell without quotes is null.
 const NEEDS_QUOTES = /["\r\n]|^\s|\s$|^$/;
-const FORMULA_START = /^[=+\-@\t\r\n]/;
-const PLAIN_NUMBER = /^[+-](?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+// An import may drop leading blanks and controls, and some locales take the full-width signs for the plain ones.
+const FORMULA_START = /^(?:[\t\r\n]|[\s\p{Cc}]*[=+\-@＝＋－＠])/u;
+const PLAIN_NUMBER = /^ *[+-](?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 
 function quoted(text: string, delimiter: string): string {
   return NEEDS_QUOTES.test(text) || text.includes(delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
@@ -24,11 +25,12 @@ function stringCell(text: string, style: CsvStyle): string {
 
 function cellFormatter(column: Column, style: CsvStyle): (row: number) => string {
   const format = textFormatter(column);
-  const isString = column.type.kind === "string";
+  // Base64 can start with "+", and spell a formula.
+  const isAnyText = column.type.kind === "string" || column.type.kind === "binary";
   return (row) => {
     const text = format(row);
     if (text === null) return "";
-    return isString ? stringCell(text, style) : quoted(text, style.delimiter);
+    return isAnyText ? stringCell(text, style) : quoted(text, style.delimiter);
   };
 }
 

@@ -20,15 +20,8 @@ export interface Display {
 const LEAST_WIDTH = 3;
 const ELLIPSIS = "...";
 
-// These reorder the text around them, or break its line.
-const LAYOUT_CONTROLS = /[\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
 const DOUBLE_WIDTH = /[\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60\p{Emoji_Presentation}]/gu;
 const ZERO_WIDTH = /[\p{Mn}\p{Cf}]/gu;
-
-function escaped(text: string): string {
-  const escape = (character: string) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return printable(text).replace(LAYOUT_CONTROLS, escape);
-}
 
 function truncated(text: string, maxLength: number): string {
   // A character is at most two code units, so this is enough to tell whether there are too many.
@@ -45,8 +38,8 @@ function widthOf(text: string): number {
 
 /** Lines like those of Spark's `show`: aligned right if values are cut to `maxLength`, and left if that is 0. */
 function textTable(header: readonly string[], rows: readonly string[][], maxLength: number): string[] {
-  const titles = header.map(escaped);
-  const body = rows.map((row) => row.map((text) => escaped(maxLength > 0 ? truncated(text, maxLength) : text)));
+  const titles = header.map(printable);
+  const body = rows.map((row) => row.map((text) => printable(maxLength > 0 ? truncated(text, maxLength) : text)));
   const widths = titles.map((title, index) =>
     body.reduce((widest, row) => Math.max(widest, widthOf(row[index]!)), Math.max(LEAST_WIDTH, widthOf(title))),
   );

@@ -11,17 +11,24 @@ const LONGEST_PATH_BYTES = 768;
 // eslint-disable-next-line no-control-regex -- Hive escapes control characters.
 const HIVE_ESCAPED = /[\x00-\x1f\x7f"#%'*/:=?\\{[\]^]/g;
 const WINDOWS_ESCAPED = /[ <>|]|\.$/g;
-// Text that would pass for null, and the dot of a folder name that would match a reader's glob for files.
-const MISLEADING = /^_(?=_HIVE_DEFAULT_PARTITION__$)|\.(?=(?:parquet|json|csv)$)/g;
+// Text that Spark or DuckDB would read as null.
+const LIKE_NULL = /^(?:_(?=_HIVE_DEFAULT_PARTITION__$)|[Nn](?=[Uu][Ll][Ll]$))/;
+// The dot of a folder name that would match a reader's glob for files, or that Spark would skip as half copied.
+const LIKE_A_FILE = /\.(?=(?:parquet|json|csv|_COPYING_)$)/;
 
 function percentEncoded(character: string): string {
   return `%${character.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`;
 }
 
 function escaped(text: string): string {
-  const portable = text.replace(HIVE_ESCAPED, percentEncoded).replace(MISLEADING, percentEncoded);
+  const portable = text.replace(HIVE_ESCAPED, percentEncoded);
   return process.platform === "win32" ? portable.replace(WINDOWS_ESCAPED, percentEncoded) : portable;
 }
+
+/** Readers skip a folder whose name starts with a dot. */
+const escapedName = (name: string) => escaped(name).replace(/^\./, percentEncoded);
+const escapedValue = (text: string) =>
+  escaped(text).replace(LIKE_NULL, percentEncoded).replace(LIKE_A_FILE, percentEncoded);
 
 /** Spark finds a partition column's type from its text, and knows timestamps only in its own spelling. */
 function sparkSpelling(column: Column, text: string): string {
@@ -37,7 +44,7 @@ function folderNamer(name: string, column: Column): (row: number) => string | un
     const text = format(row);
     if (!names.has(text)) {
       // Spark cannot read a folder with an empty value, and writes the empty string as null.
-      const folder = `${escaped(name)}=${text ? escaped(sparkSpelling(column, text)) : NULL_VALUE}`;
+      const folder = `${escapedName(name)}=${text ? escapedValue(sparkSpelling(column, text)) : NULL_VALUE}`;
       names.set(text, Buffer.byteLength(folder) <= LONGEST_NAME_BYTES ? folder : undefined);
     }
     return names.get(text);
@@ -56,7 +63,7 @@ export function splitSchema(schema: Schema, partitionBy: readonly string[]): { k
     if (isNested(type)) {
       throw refused(`"${name}" is ${typeName(type)}, which cannot name a folder.`, "Use a column that is not nested.");
     }
-    if (Buffer.byteLength(`${escaped(name)}=${NULL_VALUE}`) > LONGEST_NAME_BYTES) {
+    if (Buffer.byteLength(`${escapedName(name)}=${NULL_VALUE}`) > LONGEST_NAME_BYTES) {
       throw refused(`the name "${name}" is too long for a folder.`, "Rename the column.");
     }
     keys.push(name);

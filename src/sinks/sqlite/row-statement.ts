@@ -8,7 +8,9 @@ export type RowStatement = (values: SqlValue[]) => Unstorable | void;
 
 function insertStatement(database: Database, { table, rule }: Target, { columns, key }: FittedTable): RowStatement {
   const names = columns.map((column) => column.name);
-  const insert = `INSERT INTO ${quoted(table)} (${quotedList(names)}) VALUES (${names.map(() => "?").join(", ")})`;
+  const placeholders = names.map(() => "?").join(", ");
+  // Without an alias, a table named "excluded" would hide the new row, and be updated with its own old values.
+  const insert = `INSERT INTO ${quoted(table)} AS stored (${quotedList(names)}) VALUES (${placeholders})`;
   if (rule.mode === "append") {
     const append = database.prepare(insert);
     return (values) => void append.run(...values);

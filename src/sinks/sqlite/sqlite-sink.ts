@@ -3,6 +3,7 @@ import { OncewardError } from "../../common/errors.js";
 import { checkOptions } from "../../common/options.js";
 import type { Sink, SinkInput } from "../sink.js";
 import { checkWriteOptions, type WriteOptions, writeRuleOf } from "../sql/write-rule.js";
+import { checkDatabasePath } from "../../formats/sqlite/database-path.js";
 import { MARKER_TABLE, sameName } from "../../formats/sqlite/names.js";
 
 export interface SqliteSinkOptions extends WriteOptions {
@@ -14,17 +15,13 @@ export interface SqliteSinkOptions extends WriteOptions {
 
 const CALL = "sinks.sqlite";
 
-function checkPath(file: string): string {
-  if (typeof file === "string" && !/^(:memory:$|file:|\w\w+:\/\/)|\0/.test(file)) return file;
-  throw new OncewardError("INVALID_OPTION", `${CALL}: path is not a local file.`, 'Write one such as "out/data.db".');
-}
-
+/** A table named like one of the pragma functions would hide it from every user of the database. */
 function checkTableName(table: string): string {
-  if (typeof table === "string" && !/^sqlite_|\0/i.test(table) && !sameName(table, MARKER_TABLE)) return table;
+  if (typeof table === "string" && !/^(sqlite|pragma)_|\0/i.test(table) && !sameName(table, MARKER_TABLE)) return table;
   throw new OncewardError(
     "INVALID_OPTION",
     `${CALL}: the table cannot be named ${JSON.stringify(table)}.`,
-    `Use a name other than ${MARKER_TABLE} that does not begin with sqlite_.`,
+    `Use a name other than ${MARKER_TABLE} that does not begin with sqlite_ or pragma_.`,
   );
 }
 
@@ -37,7 +34,7 @@ function checkColumnNames({ schema }: SinkInput): void {
 /** Writes to a SQLite table. Each batch commits in one transaction with its marker. */
 export function sqliteSink(options: SqliteSinkOptions): Sink<"exactly-once"> {
   checkOptions(CALL, options, { required: ["path", "table"], optional: ["key", "mode"] });
-  const file = path.resolve(checkPath(options.path));
+  const file = path.resolve(checkDatabasePath(CALL, options.path));
   const table = checkTableName(options.table);
   const writeSettings = checkWriteOptions(CALL, options);
   const destination = `table ${table} in ${options.path}`;

@@ -3,6 +3,7 @@ import type { Shape, StructType } from "../../columns/types.js";
 import { OncewardError } from "../../common/errors.js";
 import { checkOptions } from "../../common/options.js";
 import { schemaOf } from "../../formats/ddl.js";
+import { checkDatabasePath } from "../../formats/sqlite/database-path.js";
 import type { Source } from "../source.js";
 import { SQLITE_READER } from "./sqlite-frames.js";
 
@@ -20,9 +21,7 @@ const CALL = "sources.sqlite";
 
 function checkSqliteOptions(options: SqliteSourceOptions): void {
   checkOptions(CALL, options, { required: ["path", "schema"], optional: ["table", "query"] });
-  if (typeof options.path !== "string" || /^(:memory:$|file:|\w\w+:\/\/)|\0/.test(options.path)) {
-    throw new OncewardError("INVALID_OPTION", `${CALL}: path is not a local file.`, 'Write one such as "data/in.db".');
-  }
+  checkDatabasePath(CALL, options.path);
   const given: unknown[] = [options.table, options.query].filter((text) => text !== undefined);
   if (given.length !== 1 || typeof given[0] !== "string" || !/^[^\0]+$/.test(given[0])) {
     throw new OncewardError("INVALID_OPTION", `${CALL} needs either "table" or "query".`, "Give one of them, as text.");

@@ -1,13 +1,12 @@
-import { generateKeyPairSync } from "node:crypto";
 import { once } from "node:events";
 import { request } from "node:https";
 import { text } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
-import forge from "node-forge";
 import { describe, expect, test, vi } from "vitest";
 import { systemClock } from "../../../src/common/clock.js";
 import { httpSource } from "../../../src/sources/http/http-source.js";
 import { openReceiver } from "../../support/receiver-harness.js";
+import { throwawayCertificate } from "../../support/secrets.js";
 import { head, heldAppends, openHttp } from "./http-client.js";
 
 const GZIP = { "content-encoding": "gzip" };
@@ -199,20 +198,6 @@ describe("Idempotency-Key", () => {
     expect((await Promise.allSettled([http.done]))[0].status).toBe(ending);
   });
 });
-
-function throwawayCertificate() {
-  const pem = { type: "pkcs1", format: "pem" };
-  const pair = generateKeyPairSync("rsa", { modulusLength: 2048, publicKeyEncoding: pem, privateKeyEncoding: pem });
-  const certificate = forge.pki.createCertificate();
-  certificate.publicKey = forge.pki.publicKeyFromPem(pair.publicKey);
-  certificate.serialNumber = "01";
-  certificate.validity = { notBefore: new Date(Date.now() - 60_000), notAfter: new Date(Date.now() + 3_600_000) };
-  certificate.setSubject([{ name: "commonName", value: "test" }]);
-  certificate.setIssuer([{ name: "commonName", value: "test" }]);
-  certificate.setExtensions([{ name: "subjectAltName", altNames: [{ type: 7, ip: "127.0.0.1" }] }]);
-  certificate.sign(forge.pki.privateKeyFromPem(pair.privateKey), forge.md.sha256.create());
-  return { key: pair.privateKey, cert: forge.pki.certificateToPem(certificate) };
-}
 
 describe("access", () => {
   test("only the right bearer token is let in, and it is never stored or logged", async () => {
