@@ -91,7 +91,7 @@ export class BrokerLink {
   constructor(
     private readonly address: Address,
     config: ClientConfig,
-    requestTimeoutMs: number,
+    private readonly requestTimeoutMs: number,
   ) {
     const socketFactory: ISocketFactory = ({ onConnect }) => {
       if (this.isClosed || this.socket) throw new Error("the connection was closed");
@@ -105,6 +105,8 @@ export class BrokerLink {
       clientId: config.clientId,
       connectionTimeout: Math.min(CONNECT_TIMEOUT_MS, requestTimeoutMs),
       requestTimeout: requestTimeoutMs,
+      // kafkajs goes by the wall clock, so a clock that is set back would leave a dead connection hanging for as long.
+      enforceRequestTimeout: false,
       logger: silent,
     });
     this.connection = connectionPool.pool[0];
@@ -159,9 +161,9 @@ export class BrokerLink {
   }
 
   /** Requests under way fail at once. kafkajs's own way to disconnect would wait for them. */
-  close(): void {
+  close(reason = "the connection was closed"): void {
     this.isClosed = true;
-    this.socket?.destroy(new Error("the connection was closed"));
+    this.socket?.destroy(new Error(reason));
   }
 
   private versionFor({ name, apiKey, oldestVersion, newestVersion }: Exchange<unknown>): number {
@@ -177,9 +179,12 @@ export class BrokerLink {
 
   private async whenConnected<Answer>(request: () => Promise<Answer>): Promise<Answer> {
     let isSignedIn = false;
+    const timeoutMs = this.requestTimeoutMs;
+    const timer = setTimeout(() => this.close(`a request timed out after ${timeoutMs / 1000} s`), timeoutMs);
     try {
       await (this.connecting ??= this.broker.connect());
       isSignedIn = true;
+      timer.refresh();
       return await request();
     } catch (error) {
       // An error code in an answer leaves the connection in good order. Nothing else does.
@@ -187,6 +192,8 @@ export class BrokerLink {
       // When every address of a host name refuses, Node's error has a code and no message.
       if (error instanceof Error && error.message.endsWith(": ")) error.message += codeOf(error) ?? "";
       throw error;
+    } finally {
+      clearTimeout(timer);
     }
   }
 }

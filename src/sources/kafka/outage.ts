@@ -15,7 +15,7 @@ export class Outage {
   ) {}
 
   report(problem: string): void {
-    if (this.clock.now() - this.loggedAtMs < LOG_INTERVAL_MS) return;
+    if (Math.abs(this.clock.now() - this.loggedAtMs) < LOG_INTERVAL_MS) return;
     this.loggedAtMs = this.clock.now();
     this.isAnnounced = true;
     this.log.warn(`Kafka cannot be read just now: ${problem.replace(/\.$/, "")}. Onceward keeps trying.`);
