@@ -2,6 +2,7 @@ import { readdirSync, rmSync } from "node:fs";
 import path from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { Load } from "./load.js";
+import { RUNNING_STEPS } from "./steps.mjs";
 
 /*
  * The faults that come between kills. Each returns only once it has seen proof of its effect, and most then wait for
@@ -21,6 +22,15 @@ async function freeze(rig, random) {
   return worker;
 }
 
+async function freezeAtStep(rig, random) {
+  const steps = Object.keys(RUNNING_STEPS);
+  const step = steps[Math.floor(random() * steps.length)];
+  const worker = await rig.running();
+  worker.order({ kind: "signalAt", signal: "SIGSTOP", step, nth: 1 });
+  await rig.logs(`the worker freezes at ${step}`, (line) => line.step === step);
+  return worker;
+}
+
 async function secondWorkerRefused(rig, random) {
   const frozen = await freeze(rig, random);
   await rig.ends(rig.spawn(), "ALREADY_RUNNING");
@@ -34,8 +44,9 @@ function deleteLocks(folder) {
   }
 }
 
-async function takeover(rig, random) {
-  const frozen = await freeze(rig, random);
+/** Someone takes the frozen worker's locks for stale ones, so a second one gets in. Then the first wakes. */
+const takeover = (freezeWorker) => async (rig, random) => {
+  const frozen = await freezeWorker(rig, random);
   const { http } = rig.load.senders;
   if (http) await rig.until("requests wait on the frozen worker", () => rig.sender.unanswered === http.length);
   for (const name of ["checkpoint", "data"]) deleteLocks(path.join(rig.folder, name));
@@ -44,7 +55,7 @@ async function takeover(rig, random) {
   const newcomers = new Load(rig.ledger, http ? { http } : {});
   try {
     // The frozen worker may hold SQLite's write lock, so only the files are sure to move.
-    for (let batch = 0; batch < 1 + random() * 3; batch++) await rig.commits("archive");
+    for (let left = Math.floor(random() * 4); left > 0; left--) await rig.commits("archive");
     frozen.signal("SIGCONT");
     await rig.ends(frozen, "FENCED");
   } finally {
@@ -74,9 +85,14 @@ async function clockJumps(rig, random) {
 async function brokerRestart(rig) {
   await rig.running();
   await rig.recovers();
-  const { broker } = rig.kafka;
-  const noticed = rig.logs("the worker misses the broker", (line) => line.message.startsWith("Kafka cannot be read"));
-  await Promise.all([noticed, broker.kill().then(() => broker.start())]);
+  const { broker, proxy } = rig.kafka;
+  const { refusals } = proxy;
+  await broker.kill();
+  try {
+    await rig.until("the worker tries the dead broker", () => proxy.refusals > refusals);
+  } finally {
+    await broker.start();
+  }
   await rig.recovers();
 }
 
@@ -124,7 +140,8 @@ function fullDisk(disk, { stopsJob }) {
 
 export const FAULTS = {
   "second-worker": { perHundred: 1, apply: secondWorkerRefused },
-  takeover: { perHundred: 3, apply: takeover },
+  takeover: { perHundred: 1, apply: takeover(freeze) },
+  "takeover-at-step": { perHundred: 2, apply: takeover(freezeAtStep) },
   "thread-death": { perHundred: 2, apply: threadDeath },
   "clock-jumps": { perHundred: 2, apply: clockJumps },
   "broker-restart": { perHundred: 1, input: "kafka", apply: brokerRestart },

@@ -2,11 +2,14 @@ import { setTimeout as delay } from "node:timers/promises";
 import { QUERIES } from "./rig.js";
 import { RUNNING_STEPS, STARTING_STEPS } from "./steps.mjs";
 
-/* The ways for a worker to die by SIGKILL. `weight` is a way's share of the kills. */
+/* The ways for a worker to die by SIGKILL. `weight` is a way's share of the kills. One that turns out to be
+ * another way returns that one's name. */
 
 const LONGEST_EXTRA_LIFE_MS = 250;
 
 const upTo = (most, random) => 1 + Math.floor(random() * most);
+
+const dieAt = (step, nth) => ({ kind: "signalAt", signal: "SIGKILL", step, nth });
 
 async function kill(rig, worker) {
   worker.signal("SIGKILL");
@@ -15,7 +18,7 @@ async function kill(rig, worker) {
 
 async function diesAt(rig, worker, step) {
   await rig.ends(worker, "SIGKILL");
-  if (!worker.logs.some((line) => line.diedAt === step)) throw rig.failure(worker, `A worker died before ${step}`);
+  if (!worker.logs.some((line) => line.step === step && line.message.startsWith("SIGKILL"))) throw rig.failure(worker, `A worker died before ${step}`);
 }
 
 /** Kills that only ever came before a cold worker's first commit would test little. */
@@ -39,14 +42,17 @@ async function killWhileStarting(rig, random) {
 
 const killAtRunningStep = (step) => async (rig, random) => {
   const worker = random() < 0.5 ? await rig.running() : await warmedUp(rig, random);
-  worker.order({ kind: "dieAt", step, nth: upTo(2, random) });
+  worker.order(dieAt(step, upTo(2, random)));
   await diesAt(rig, worker, step);
 };
 
 const killAtStartingStep = (step) => async (rig, random) => {
   const { times, needsLevelDeleted } = STARTING_STEPS[step];
   if (needsLevelDeleted) rig.deleteLevel();
-  await diesAt(rig, rig.start({ order: { kind: "dieAt", step, nth: upTo(times, random) } }), step);
+  const worker = rig.start({ order: dieAt(step, upTo(times, random)) });
+  await diesAt(rig, worker, step);
+  // A young job has no state to rebuild, and so has died at an ordinary write.
+  if (needsLevelDeleted && worker.isRunning) return "level-written";
 };
 
 const each = (steps, entryOf) => Object.fromEntries(Object.keys(steps).map((step) => [step, entryOf(step)]));

@@ -12,7 +12,9 @@ let isThreadDoomed = false;
 let clockOffsetMs = 0;
 
 const ORDERS = {
-  dieAt: ({ step, nth }) => (trap = { step, left: nth, matches: RUNNING_STEPS[step] ?? STARTING_STEPS[step].matches }),
+  signalAt({ step, nth, signal }) {
+    trap = { step, signal, left: nth, matches: RUNNING_STEPS[step] ?? STARTING_STEPS[step].matches };
+  },
   endThread: () => (isThreadDoomed = true),
   setClock: ({ offsetMs }) => (clockOffsetMs = offsetMs),
 };
@@ -24,8 +26,10 @@ function obey(line) {
 
 function report(call, target, from) {
   if (!trap?.matches({ call, target: String(target), from: String(from) }) || --trap.left > 0) return;
-  process.stderr.write(`${JSON.stringify({ message: `Dying at ${trap.step}: ${target}`, diedAt: trap.step })}\n`);
-  process.kill(process.pid, "SIGKILL");
+  const { step, signal } = trap;
+  trap = undefined;
+  process.stderr.write(`${JSON.stringify({ message: `${signal} at ${step}: ${target}`, step })}\n`);
+  process.kill(process.pid, signal);
 }
 
 /** Calls `after` with the result and the arguments, before the caller hears of the result. */

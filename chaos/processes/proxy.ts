@@ -5,6 +5,8 @@ import { connect, createServer } from "node:net";
 export class LoopbackProxy {
   /** Connections that were cut while they were live. */
   cuts = 0;
+  /** Connections that found nobody listening behind the proxy. */
+  refusals = 0;
   #sockets = new Set();
   #cut;
   #held;
@@ -43,6 +45,7 @@ export class LoopbackProxy {
 
   #relay(client) {
     const server = connect({ host: "127.0.0.1", port: this.targetPort, noDelay: true });
+    server.on("error", (error) => (this.refusals += Number(error.code === "ECONNREFUSED")));
     this.#pipe(client, server, "request");
     this.#pipe(server, client, "reply");
   }

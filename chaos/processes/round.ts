@@ -20,10 +20,10 @@ async function play(rig, turn, tally) {
   const random = seededRandom(turn.seed);
   for (const name of turn.kill ? [...turn.faults, turn.kill] : turn.faults) {
     const startMs = performance.now();
-    await (FAULTS[name] ?? KILLS[name]).apply(rig, random).catch((error) => {
+    const outcome = await (FAULTS[name] ?? KILLS[name]).apply(rig, random).catch((error) => {
       throw new Error(`${name}, after ${tally.kills} kills: ${error.message}`, { cause: error });
     });
-    tally.noteFault(name, performance.now() - startMs);
+    tally.noteFault(outcome ?? name, performance.now() - startMs);
   }
   if (!turn.kill) return;
   tally.noteKill(momentOfDeath(rig), rig.worker.logs.filter((line) => line.inputRecords > 0).length);

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 
 /*
- * The steps of the protocol at which a worker can kill itself. Each knows its step by a call that has just returned:
+ * The steps of the protocol at which a worker can kill or freeze itself. Each knows its step by a call that has just returned:
  *
  *   write, sync, remove   `target` is the file
  *   place                 a link or a rename of `from` to `target`
