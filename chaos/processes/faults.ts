@@ -63,7 +63,7 @@ const takeover = (freezeWorker) => async (rig, random) => {
   }
   await rig.recovers();
   await rig.settles("the senders to the second worker finish", newcomers.ended);
-}
+};
 
 async function threadDeath(rig) {
   (await rig.running()).order({ kind: "endThread" });

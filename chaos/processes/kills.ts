@@ -18,7 +18,8 @@ async function kill(rig, worker) {
 
 async function diesAt(rig, worker, step) {
   await rig.ends(worker, "SIGKILL");
-  if (!worker.logs.some((line) => line.step === step && line.message.startsWith("SIGKILL"))) throw rig.failure(worker, `A worker died before ${step}`);
+  if (!worker.logs.some((line) => line.step === step && line.message.startsWith("SIGKILL")))
+    throw rig.failure(worker, `A worker died before ${step}`);
 }
 
 /** Kills that only ever came before a cold worker's first commit would test little. */
