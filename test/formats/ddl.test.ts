@@ -1,7 +1,9 @@
+import fc from "fast-check";
 import { expect, test } from "vitest";
 import { t } from "../../src/columns/t.js";
 import { typeName } from "../../src/columns/types.js";
 import { parseDdlSchema, parseDdlType, schemaOf } from "../../src/formats/ddl.js";
+import { fuzzRuns, mutations } from "../support/fuzz.js";
 
 test("reads columns, nested types and quoted names", () => {
   const ddl = `id BIGINT NOT NULL COMMENT 'it''s, the key', -- a remark
@@ -66,4 +68,43 @@ test("schemaOf takes either form, and names its caller for anything else", () =>
   for (const wrong of [undefined, null, t.int, { a: t.int }, ["a INT"]]) {
     expect(() => schemaOf(wrong, "parseJson")).toThrow("parseJson needs a schema");
   }
+});
+
+const { anyType } = fc.letrec((tie) => {
+  const scalar = fc.constantFrom(t.string, t.binary, t.boolean, t.int, t.bigint, t.double, t.date, t.decimal(38, 2));
+  const name = fc.string({ unit: fc.constantFrom(..."a1_ `'-<:,\né"), minLength: 1, maxLength: 4 });
+  const fields = fc.uniqueArray(fc.record({ name, type: tie("anyType") }), {
+    minLength: 1,
+    maxLength: 3,
+    selector: (field) => field.name,
+  });
+  const nested = [
+    tie("anyType").map((element) => t.array(element)),
+    fc.tuple(scalar, tie("anyType")).map(([key, value]) => t.map(key, value)),
+    fields.map((all) => ({ kind: "struct", fields: all })),
+  ];
+  return { anyType: fc.oneof({ maxDepth: 4, depthSize: "xlarge" }, scalar, ...nested) };
+});
+
+function printed(type) {
+  if (type.kind === "array") return `ARRAY<${printed(type.element)}>`;
+  if (type.kind === "map") return `MAP<${printed(type.key)}, ${printed(type.value)}>`;
+  if (type.kind !== "struct") return typeName(type);
+  return `STRUCT<${type.fields.map((field) => `\`${field.name.replaceAll("`", "``")}\`: ${printed(field.type)}`)}>`;
+}
+
+test("any type reads back from its text, and damaged text gives a type or a clear error", () => {
+  const pieces = [..."<>(),:`'\"\\ \n", "--", "ARRAY<", "MAP<", "STRUCT<", " COMMENT ", " NOT NULL", "9".repeat(400)];
+  const property = fc.property(anyType, mutations(pieces), (type, mutate) => {
+    expect(parseDdlType(printed(type))).toEqual(type);
+    let damaged;
+    try {
+      damaged = parseDdlType(String(mutate(printed(type))));
+    } catch (error) {
+      if (error.code === "INVALID_JOB") return;
+      throw error;
+    }
+    expect(parseDdlType(printed(damaged))).toEqual(damaged);
+  });
+  fc.assert(property, fuzzRuns(400));
 });

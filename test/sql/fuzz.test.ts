@@ -4,9 +4,8 @@ import { typeName } from "../../src/columns/types.js";
 import { t } from "../../src/columns/t.js";
 import { cellOfLiteral, literalOf } from "../../src/plan/expressions/literal.js";
 import { parseExpression } from "../../src/sql/parse.js";
+import { fuzzRuns } from "../support/fuzz.js";
 import { errorOf } from "./shapes.js";
-
-const SEED = 20_240_131;
 
 const name = fc.oneof(fc.constantFrom("a", "from", "a.b", "`"), fc.string({ minLength: 1, maxLength: 4 }));
 const type = fc.constantFrom(t.int, t.decimal(5, 2), t.array(t.map(t.string, t.array(t.date))));
@@ -131,7 +130,7 @@ describe("the expression parser", () => {
       fc.property(tree, (syntax) => {
         expect(plain(parseExpression(print(syntax), "expr"))).toEqual(plain(syntax));
       }),
-      { seed: SEED, numRuns: 300 },
+      fuzzRuns(300),
     );
   });
 
@@ -141,7 +140,7 @@ describe("the expression parser", () => {
         const error = errorOf(() => parseExpression(pieces.join(gap), "expr"));
         if (error && !(error.code === "INVALID_JOB" && error.message.includes(">>>"))) throw error;
       }),
-      { seed: SEED, numRuns: 2000 },
+      fuzzRuns(2000),
     );
   });
 });

@@ -6,12 +6,10 @@ import { parseDecimal } from "../../../src/columns/scalars.js";
 import { t } from "../../../src/columns/t.js";
 import { parseDdlSchema } from "../../../src/formats/ddl.js";
 import { jsonDecoder } from "../../../src/formats/json/json-decoder.js";
+import { fuzzRuns, mutations } from "../../support/fuzz.js";
 import { micros, MICROS_PER_DAY, numberTexts, unicode } from "../text/arbitraries.js";
 import { parseText } from "../text/parse-text.js";
 import { cellsAt, inputOf } from "./decode-json.js";
-
-const SEED = 1;
-const RECORDS = 400;
 
 class Refused extends Error {}
 
@@ -138,14 +136,7 @@ function fittingTexts(type) {
 
 const valueTexts = (type) => mostly(fittingTexts(type), 20, fc.constant("null"), anyValue);
 
-const tellingBytes = fc.constantFrom(...Buffer.from('{}[]",:\\ u0-.eE+tn\0\x1f'), 0x80, 0xc3, 0xed, 0xff);
-const mutations = fc.tuple(fc.nat(), fc.constantFrom(0, 1, 1, 1000), fc.array(tellingBytes, { maxLength: 1 }));
-
-function mutated([text, [position, removed, added]]) {
-  const bytes = [...Buffer.from(text)];
-  bytes.splice(position % (bytes.length + 1), removed, ...added);
-  return Buffer.from(bytes);
-}
+const TELLING_PIECES = [...'{}[]",:\\ u0-.eE+tn\0\x1f', "e999999", "\\ud800", [0x80], [0xc3], [0xed], [0xff]];
 
 test.each([
   'a STRING, ab STRING, abc BINARY, `é` BOOLEAN, `q"\\` STRING, __proto__ INT',
@@ -156,15 +147,13 @@ test.each([
 ])("agrees with JSON.parse on whole and damaged records of %s", (ddl) => {
   const fields = parseDdlSchema(ddl);
   const texts = spaced(fittingTexts({ kind: "struct", fields }));
-  const records = fc.sample(fc.oneof(texts.map(bytesOf), fc.tuple(texts, mutations).map(mutated)), {
-    seed: SEED,
-    numRuns: RECORDS,
-  });
+  const damaged = fc.tuple(texts, mutations(TELLING_PIECES)).map(([text, mutate]) => mutate(text));
+  const records = fc.sample(fc.oneof(texts.map(bytesOf), damaged), fuzzRuns(400));
   const outcomes = new Set();
   for (const wanted of [fields, fields.slice(1, 2), []]) {
     const { table, failures } = jsonDecoder(wanted)(inputOf(records));
     const reasons = new Map(failures.map(({ row, reason }) => [row, reason]));
-    expect(table.columns.map((column) => column.length)).toEqual(wanted.map(() => RECORDS));
+    expect(table.columns.map((column) => column.length)).toEqual(wanted.map(() => records.length));
     records.forEach((record, row) => {
       const expected = expectedRow(wanted, record);
       const failure = /^(invalid JSON|the record is empty)/.test(reasons.get(row)) ? "invalid" : "refused";
@@ -180,7 +169,7 @@ test("reads every spelling of a number as JSON.parse does, and coordinates too",
   const coordinates = fc
     .tuple(fc.integer({ min: -180, max: 180 }), fc.nat())
     .map(([whole, rest]) => whole + 1 / (rest + 3));
-  const texts = fc.sample(fc.oneof(numberTexts, coordinates.map(String)), { seed: SEED, numRuns: 10 * RECORDS });
+  const texts = fc.sample(fc.oneof(numberTexts, coordinates.map(String)), fuzzRuns(4000));
   const records = texts.flatMap((text) => [`{"x":${text}}`, `{"x":"${text}"}`].map(bytesOf));
   for (const type of [t.double, t.int]) {
     const fields = [{ name: "x", type }];

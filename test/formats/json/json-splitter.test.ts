@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { JsonSplitter, JsonStructureError } from "../../../src/formats/json/json-splitter.js";
+import { fuzzRuns } from "../../support/fuzz.js";
 
 function split(text, layout, chunkBytes) {
   const bytes = Buffer.from(text);
@@ -30,7 +31,7 @@ test.each([
     });
     expect(split(text + close, layout, chunkBytes)).toEqual(expected);
   });
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  fc.assert(property, fuzzRuns(300));
 });
 
 test("values need nothing between them, and blank input has none", () => {
