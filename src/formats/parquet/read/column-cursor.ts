@@ -1,6 +1,8 @@
 import type { ColumnMetaData, PageHeader } from "hyparquet";
 import { parquetHeader } from "hyparquet/src/column.js";
+import { checkStruct } from "../thrift.js";
 import type { Leaf } from "./file-schema.js";
+import { MAX_COLUMN_BYTES, MAX_PAGE_BYTES, MAX_PAGE_VALUES, MAX_THRIFT_VALUES } from "./limits.js";
 import { countLevel, type Page, type PageDecoder, valuesOf } from "./page-decoder.js";
 import { decoding, ParquetDamage, type ReadRange } from "./parquet-problem.js";
 
@@ -34,8 +36,16 @@ export function chunkRange(chunk: ColumnMetaData): ByteRange {
   return { start, end: start + Number(chunk.total_compressed_size) };
 }
 
+/** Two levels, and an index or a number. */
+const DECODED_VALUE_BYTES = 10;
 const USUAL_HEADER_BYTES = 1024;
 const MAX_HEADER_BYTES = 16 * 2 ** 20;
+
+/** A sound header has at most one. */
+function valueCountsOf(header: PageHeader): number[] {
+  const parts = [header.data_page_header, header.data_page_header_v2, header.dictionary_page_header];
+  return parts.flatMap((part) => (part ? [part.num_values] : []));
+}
 
 /** A header does not say how long it is, and its statistics may be long, so more is read until it parses. */
 export async function readPageHeader(read: ReadRange, { start, end }: ByteRange, what: string) {
@@ -43,12 +53,11 @@ export async function readPageHeader(read: ReadRange, { start, end }: ByteRange,
     const bytes = await read(start, Math.min(length, end - start));
     try {
       return decoding(what, () => {
+        checkStruct(bytes, MAX_THRIFT_VALUES);
         const reader = { view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length), offset: 0 };
         const header = parquetHeader(reader);
-        const values = (header.data_page_header ?? header.data_page_header_v2 ?? header.dictionary_page_header)
-          ?.num_values;
-        const counts = [header.compressed_page_size, header.uncompressed_page_size, values ?? 0];
-        if (!counts.every((count) => Number.isInteger(count) && count >= 0))
+        const counts = [header.compressed_page_size, header.uncompressed_page_size, ...valueCountsOf(header)];
+        if (counts.length > 3 || !counts.every((count) => Number.isInteger(count) && count >= 0))
           throw new Error("its header is impossible");
         const body = { start: start + reader.offset, end: start + reader.offset + header.compressed_page_size };
         if (body.end > end) throw new Error("it runs past the end of its column");
@@ -70,6 +79,8 @@ export class ColumnCursor {
   private value = 0;
   /** How many rows began before `entry`. */
   private rowsBegun = 0;
+  /** About how much memory the pages fill that the current `take` holds. */
+  private takenBytes = 0;
 
   constructor(
     private readonly read: ReadRange,
@@ -83,12 +94,14 @@ export class ColumnCursor {
   /** Rows are counted within the row group. After a rejection the cursor is spent. */
   async take(firstRow: number, endRow: number): Promise<PagePart[]> {
     const parts: PagePart[] = [];
+    this.takenBytes = 0;
     const nearest = this.places.findLastIndex((place) => place.rowsBefore <= firstRow);
     if (nearest !== this.pageIndex || this.rowsBegun > firstRow) await this.load(nearest, firstRow);
     for (;;) {
       if (this.rowsBegun <= firstRow) this.advance(firstRow);
       const part = this.advance(endRow);
       if (part.definitions.length > 0) parts.push(part);
+      if (parts.length === 0) this.takenBytes = 0;
       if (this.entry < this.page.definitions.length) return parts;
       // The last row of a nested column may go on in the next page.
       const isLastPage = this.places[this.pageIndex + 1]!.offset >= this.range.end;
@@ -124,6 +137,7 @@ export class ColumnCursor {
       const rows = this.rowsByHeader(header);
       const isPassed = rows !== undefined && (rows === 0 || rowsBefore + rows <= firstRow);
       const isDictionary = header.type === "DICTIONARY_PAGE";
+      if (isDictionary || !isPassed) this.checkSize(header, what);
       const stored = isDictionary || !isPassed ? await this.read(body.start, body.end - body.start) : undefined;
       if (isDictionary) decoding(what, () => this.decoder.setDictionary(header, stored!));
       if (isPassed) {
@@ -138,6 +152,16 @@ export class ColumnCursor {
       this.rowsBegun = rowsBefore;
       return;
     }
+  }
+
+  private checkSize(header: PageHeader, what: string): void {
+    const sizeBytes = Math.max(header.compressed_page_size, header.uncompressed_page_size);
+    const [values = 0] = valueCountsOf(header);
+    if (sizeBytes > MAX_PAGE_BYTES) throw new ParquetDamage(`${what} holds more than ${MAX_PAGE_BYTES} bytes`);
+    if (values > MAX_PAGE_VALUES) throw new ParquetDamage(`${what} holds more than ${MAX_PAGE_VALUES} values`);
+    if (header.type !== "DICTIONARY_PAGE") this.takenBytes += sizeBytes + values * DECODED_VALUE_BYTES;
+    if (this.takenBytes <= MAX_COLUMN_BYTES) return;
+    throw new ParquetDamage(`these rows of column "${this.leaf.path}" hold more than ${MAX_COLUMN_BYTES} bytes`);
   }
 
   /** Undefined where only the page's levels can tell. */

@@ -1,4 +1,5 @@
 import type { SchemaElement, SchemaTree } from "hyparquet";
+import { MAX_SCHEMA_DEPTH } from "./limits.js";
 
 /** A column of the file that holds values. */
 export interface Leaf {
@@ -51,6 +52,19 @@ function collectionKind({ element, children }: SchemaTree): "list" | "map" | und
 function wrapsElement(list: SchemaTree, repeated: SchemaTree): boolean {
   if (repeated.children.length !== 1 || isRepeated(repeated.children[0]!)) return false;
   return repeated.element.name !== "array" && repeated.element.name !== `${list.element.name}_tuple`;
+}
+
+/** Checks the flat list of a schema's elements, before any recursive walk. */
+export function checkElements(elements: readonly SchemaElement[]): void {
+  const childrenLeft: number[] = [];
+  for (const { name, num_children: children = 0 } of elements) {
+    if (typeof name !== "string") throw new Error("a column has no name");
+    if (!Number.isInteger(children) || children < 0) throw new Error("a group has an impossible size");
+    if (childrenLeft.length > MAX_SCHEMA_DEPTH) throw new Error(`its columns nest more than ${MAX_SCHEMA_DEPTH} deep`);
+    childrenLeft.push(children);
+    while (childrenLeft.at(-1) === 0) childrenLeft.pop();
+    if (childrenLeft.length > 0) childrenLeft[childrenLeft.length - 1]!--;
+  }
 }
 
 /** Turns Parquet's groups and repetitions into the structs, lists and maps that they stand for. */

@@ -1,7 +1,11 @@
 import { brotliDecompressSync, gunzipSync } from "node:zlib";
 import type { CompressionCodec } from "hyparquet";
+import { readVarInt } from "hyparquet/src/thrift.js";
+import type { DCtx } from "zstd-napi/binding.js";
 
 export type Decompress = (compressed: Buffer, sizeBytes: number) => Uint8Array;
+
+let zstdContext: DCtx | undefined;
 
 async function lz4Block(): Promise<Decompress> {
   const { uncompressSync } = await import("lz4-napi");
@@ -34,15 +38,24 @@ export async function loadCodec(codec: CompressionCodec): Promise<Decompress | u
       return (page) => page;
     case "SNAPPY": {
       const { uncompressSync } = await import("snappy");
-      return (page) => uncompressSync(page) as Buffer;
+      return (page, sizeBytes) => {
+        // The library takes as much memory as the block says that it needs.
+        const claimedBytes = readVarInt({ view: new DataView(page.buffer, page.byteOffset, page.length), offset: 0 });
+        if (claimedBytes !== sizeBytes) throw new Error(`it unpacks to ${claimedBytes >>> 0} bytes, not ${sizeBytes}`);
+        return uncompressSync(page) as Buffer;
+      };
     }
     case "GZIP":
       return (page, sizeBytes) => gunzipSync(page, { maxOutputLength: sizeBytes });
     case "BROTLI":
       return (page, sizeBytes) => brotliDecompressSync(page, { maxOutputLength: sizeBytes });
     case "ZSTD": {
-      const { decompress } = await import("zstd-napi");
-      return (page) => decompress(page);
+      const { default: zstd } = await import("zstd-napi/binding.js");
+      const context = (zstdContext ??= new zstd.DCtx());
+      return (page, sizeBytes) => {
+        const output = Buffer.allocUnsafe(sizeBytes);
+        return output.subarray(0, context.decompress(output, page));
+      };
     }
     case "LZ4_RAW":
       return lz4Block();

@@ -1,9 +1,11 @@
 import { crc32 } from "node:zlib";
 import type { DataReader, Encoding, PageHeader } from "hyparquet";
-import { deltaBinaryUnpack, deltaByteArray, deltaLengthByteArray } from "hyparquet/src/delta.js";
-import { byteStreamSplit, readRleBitPackedHybrid } from "hyparquet/src/encoding.js";
+import { byteStreamSplit } from "hyparquet/src/encoding.js";
 import { readPlain } from "hyparquet/src/plain.js";
+import { bitAt } from "../../../columns/column.js";
+import { readDeltaByteArrays, readDeltas } from "./delta-encodings.js";
 import type { Leaf } from "./file-schema.js";
+import { readHybridRuns } from "./hybrid-runs.js";
 import type { Decompress } from "./page-codecs.js";
 
 /** A value in its physical type. */
@@ -50,21 +52,46 @@ function plainByteArrays(bytes: Uint8Array, length: number): Values {
 
 const FIXED_WIDTH_BYTES = { BOOLEAN: 1 / 8, INT32: 4, FLOAT: 4, INT64: 8, DOUBLE: 8, INT96: 12, BYTE_ARRAY: 4 };
 
-function plainValues(bytes: Uint8Array, length: number, { element }: Leaf): Values {
+/** The least that each value takes. The page must have room for them all. */
+function widthOf({ element }: Leaf, length: number, bytes: Uint8Array): number {
   const type = element.type!;
   const widthBytes = type === "FIXED_LEN_BYTE_ARRAY" ? element.type_length! : FIXED_WIDTH_BYTES[type];
-  if (length * widthBytes > bytes.length) throw new Error("the page is too short for its values");
-  if (type === "BYTE_ARRAY") return plainByteArrays(bytes, length);
-  if (type !== "FIXED_LEN_BYTE_ARRAY") return valuesOf(readPlain(readerOf(bytes), type, length, undefined));
-  return { length, get: (i) => bytes.subarray(i * widthBytes, (i + 1) * widthBytes) };
+  if (length * widthBytes <= bytes.length) return widthBytes;
+  throw new Error("the page is too short for its values");
 }
+
+function plainValues(bytes: Uint8Array, length: number, leaf: Leaf): Values {
+  const type = leaf.element.type!;
+  const widthBytes = widthOf(leaf, length, bytes);
+  const { view } = readerOf(bytes);
+  switch (type) {
+    case "BOOLEAN":
+      return { length, get: (i) => bitAt(bytes, i) };
+    case "INT96":
+      return { length, get: (i) => (BigInt(view.getInt32(12 * i + 8, true)) << 64n) | view.getBigUint64(12 * i, true) };
+    case "BYTE_ARRAY":
+      return plainByteArrays(bytes, length);
+    case "FIXED_LEN_BYTE_ARRAY":
+      return { length, get: (i) => bytes.subarray(i * widthBytes, (i + 1) * widthBytes) };
+    default:
+      return valuesOf(readPlain(readerOf(bytes), type, length, undefined));
+  }
+}
+
+/** The encodings that only some types can have. */
+const TYPES_BY_ENCODING: Partial<Record<Encoding, readonly string[]>> = {
+  RLE: ["BOOLEAN"],
+  DELTA_BINARY_PACKED: ["INT32", "INT64"],
+  DELTA_LENGTH_BYTE_ARRAY: ["BYTE_ARRAY"],
+  DELTA_BYTE_ARRAY: ["BYTE_ARRAY", "FIXED_LEN_BYTE_ARRAY"],
+};
 
 function dictionaryValues(bytes: Uint8Array, length: number, dictionary: Values | undefined): Values {
   if (!dictionary) throw new Error("its dictionary is missing");
   const indexes = new Uint32Array(length);
-  const bitWidth = bytes[0]!;
+  const bitWidth = bytes[0] ?? 0;
   if (bitWidth > 32) throw new Error(`dictionary indexes cannot have ${bitWidth} bits`);
-  if (bitWidth > 0) readRleBitPackedHybrid(readerOf(bytes.subarray(1)), bitWidth, indexes, bytes.length - 1);
+  if (bitWidth > 0) readHybridRuns(readerOf(bytes.subarray(1)), bitWidth, indexes, bytes.length - 1);
   for (let i = 0; i < length; i++) {
     if (indexes[i]! >= dictionary.length) throw new Error("an index lies outside the dictionary");
   }
@@ -73,6 +100,8 @@ function dictionaryValues(bytes: Uint8Array, length: number, dictionary: Values 
 
 function decodeValues(bytes: Uint8Array, length: number, encoding: Encoding, leaf: Leaf, dictionary?: Values): Values {
   if (length === 0) return valuesOf([]);
+  const type = leaf.element.type!;
+  if (TYPES_BY_ENCODING[encoding]?.includes(type) === false) throw new Error(`${type} cannot be ${encoding}`);
   const reader = readerOf(bytes);
   switch (encoding) {
     case "PLAIN":
@@ -82,22 +111,21 @@ function decodeValues(bytes: Uint8Array, length: number, encoding: Encoding, lea
       return dictionaryValues(bytes, length, dictionary);
     case "RLE": {
       const bits = new Uint8Array(length);
-      readRleBitPackedHybrid(reader, 1, bits);
+      readHybridRuns(reader, 1, bits);
       return { length, get: (i) => bits[i] === 1 };
     }
-    case "DELTA_BINARY_PACKED": {
-      const values = leaf.element.type === "INT32" ? new Int32Array(length) : new BigInt64Array(length);
-      deltaBinaryUnpack(reader, length, values);
-      return valuesOf(values);
-    }
+    case "DELTA_BINARY_PACKED":
+      return valuesOf(readDeltas(reader, type === "INT32" ? new Int32Array(length) : new BigInt64Array(length)));
     case "DELTA_LENGTH_BYTE_ARRAY":
     case "DELTA_BYTE_ARRAY": {
-      const values: Uint8Array[] = [];
-      (encoding === "DELTA_BYTE_ARRAY" ? deltaByteArray : deltaLengthByteArray)(reader, length, values);
-      return valuesOf(values);
+      const { data, offsets } = readDeltaByteArrays(reader, length, encoding === "DELTA_BYTE_ARRAY");
+      return { length, get: (i) => data.subarray(offsets[i], offsets[i + 1]) };
     }
-    case "BYTE_STREAM_SPLIT":
-      return valuesOf(byteStreamSplit(reader, length, leaf.element.type!, leaf.element.type_length));
+    case "BYTE_STREAM_SPLIT": {
+      const widthBytes = widthOf(leaf, length, bytes);
+      if (type !== "FIXED_LEN_BYTE_ARRAY") return valuesOf(byteStreamSplit(reader, length, type, undefined));
+      return { length, get: (i) => new Uint8Array(widthBytes).map((_, part) => bytes[part * length + i]!) };
+    }
     default:
       throw new Error(`the encoding ${encoding} cannot be read`);
   }
@@ -106,7 +134,7 @@ function decodeValues(bytes: Uint8Array, length: number, encoding: Encoding, lea
 /** Without `sizeBytes`, the size stands in front of the levels. */
 function decodeLevels(reader: DataReader, entries: number, maxLevel: number, sizeBytes?: number): Uint8Array {
   const levels = new Uint8Array(entries);
-  if (maxLevel > 0) readRleBitPackedHybrid(reader, 32 - Math.clz32(maxLevel), levels, sizeBytes);
+  if (maxLevel > 0) readHybridRuns(reader, 32 - Math.clz32(maxLevel), levels, sizeBytes);
   return levels;
 }
 
@@ -155,6 +183,7 @@ export class PageDecoder {
     const reader = readerOf(stored.subarray(repetitionBytes));
     const definitions = decodeLevels(reader, facts.num_values, this.leaf.maxDefinition, definitionBytes);
     const levelBytes = repetitionBytes + definitionBytes;
+    if (!(repetitionBytes >= 0 && definitionBytes >= 0)) throw new Error("its levels have an impossible size");
     const rest = stored.subarray(levelBytes);
     const bytes = facts.is_compressed ? this.unpack(rest, header.uncompressed_page_size - levelBytes) : rest;
     return this.pageOf(definitions, repetitions, bytes, facts.encoding);

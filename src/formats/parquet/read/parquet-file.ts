@@ -2,12 +2,14 @@ import { type ColumnMetaData, type FileMetaData, parquetMetadata, parquetSchema 
 import type { ColumnBuilder } from "../../../columns/builder.js";
 import type { RowFailure } from "../../../columns/column.js";
 import type { Schema } from "../../../columns/types.js";
+import { checkStruct } from "../thrift.js";
 import { type ByteRange, chunkRange, ColumnCursor, readPageHeader } from "./column-cursor.js";
-import { fileColumns, type FileNode, type Leaf } from "./file-schema.js";
+import { checkElements, fileColumns, type FileNode, type Leaf } from "./file-schema.js";
+import { MAX_FOOTER_BYTES, MAX_PAGE_VALUES, MAX_THRIFT_VALUES } from "./limits.js";
 import { type Decompress, loadCodec } from "./page-codecs.js";
 import { PageDecoder } from "./page-decoder.js";
 import { decoding, ParquetDamage, ParquetMismatch, type ReadRange } from "./parquet-problem.js";
-import { checkAnyMatches, fieldAssemblers } from "./row-assembler.js";
+import { type Assembler, checkAnyMatches, fieldAssemblers } from "./row-assembler.js";
 
 export interface RowGroupFacts {
   readonly rows: number;
@@ -26,6 +28,7 @@ export interface RowRange {
 // A file ends with the length of its footer and four magic bytes.
 const TAIL_BYTES = 8;
 const VALUE_BYTES = 8;
+const LEAST_PAGE_BYTES = 16;
 
 async function readFooter(read: ReadRange, sizeBytes: number): Promise<Buffer> {
   const tail = await read(Math.max(0, sizeBytes - TAIL_BYTES), Math.min(sizeBytes, TAIL_BYTES));
@@ -34,7 +37,26 @@ async function readFooter(read: ReadRange, sizeBytes: number): Promise<Buffer> {
   if (magic !== "PAR1") throw new ParquetDamage("it has no Parquet footer, so it is cut short or is not Parquet");
   const length = tail.readUInt32LE(0) + TAIL_BYTES;
   if (length > sizeBytes) throw new ParquetDamage("its footer is damaged (it is longer than the file)");
+  if (length > MAX_FOOTER_BYTES) {
+    throw new ParquetMismatch(
+      `its footer is longer than ${MAX_FOOTER_BYTES} bytes`,
+      "Write it again as several files.",
+    );
+  }
   return read(sizeBytes - length, length);
+}
+
+function checkCounts({ row_groups: groups }: FileMetaData): void {
+  const isCount = (count: unknown) => Number.isSafeInteger(Number(count)) && Number(count) >= 0;
+  for (const group of groups) {
+    const chunks = group.columns.flatMap((column) => column.meta_data ?? []);
+    const counts = chunks.flatMap((chunk) => [
+      chunk.num_values,
+      chunk.total_compressed_size,
+      chunk.total_uncompressed_size,
+    ]);
+    if (![group.num_rows, ...counts].every(isCount)) throw new Error("a row group has an impossible size");
+  }
 }
 
 /** Reads ranges of rows. Reading on from the last range is cheap, since each column keeps its current page. */
@@ -52,8 +74,10 @@ export class ParquetFile {
   static async open(read: ReadRange, sizeBytes: number): Promise<ParquetFile> {
     const bytes = await readFooter(read, sizeBytes);
     return decoding("its footer", () => {
+      checkStruct(bytes, MAX_THRIFT_VALUES);
       const metadata = parquetMetadata(bytes, { geoparquet: false });
-      if (metadata.schema.some(({ name }) => typeof name !== "string")) throw new Error("a column has no name");
+      checkElements(metadata.schema);
+      checkCounts(metadata);
       const footer = { start: sizeBytes - bytes.length, end: sizeBytes };
       return new ParquetFile(read, metadata, fileColumns(parquetSchema(metadata)), footer);
     });
@@ -70,8 +94,9 @@ export class ParquetFile {
       let weightBytes = 0;
       for (const leaf of rows > 0 ? leaves : []) weightBytes += await this.weigh(index, leaf, rows);
       const ranges = group.columns.flatMap(({ meta_data: chunk }) => (chunk ? [chunkRange(chunk)] : []));
-      const start = Math.min(...ranges.map((range) => range.start));
-      rowGroups.push({ rows, weightBytes, range: { start, end: Math.max(...ranges.map((range) => range.end)) } });
+      const start = ranges.reduce((least, range) => Math.min(least, range.start), Infinity);
+      const end = ranges.reduce((most, range) => Math.max(most, range.end), 0);
+      rowGroups.push({ rows, weightBytes, range: { start, end } });
     }
     const missingColumns = schema.filter((_, i) => assemblers[i]!.inputs.length === 0).map((field) => field.name);
     return { rowGroups, missingColumns };
@@ -80,20 +105,21 @@ export class ParquetFile {
   /** Appends the rows to one builder for each column. Failures count rows from the start of the range. */
   async readRows(range: RowRange, columns: Schema, builders: readonly ColumnBuilder[]): Promise<RowFailure[]> {
     const reasons = new Map<number, string>();
+    const fail = (row: number, reason: string) => reasons.set(row, reasons.get(row) ?? reason);
     for (const [index, assembler] of fieldAssemblers(this.columns, columns).entries()) {
       const builder = builders[index]!;
-      let damage: string | undefined;
+      const rowsBefore = builder.length;
       try {
         for (const input of assembler.inputs) input.fill(await this.take(input.leaf, range));
+        decoding(`the column "${columns[index]!.name}"`, () => assemble(assembler, builder, range.rows, fail));
       } catch (error) {
         // The bytes are those that were logged, so an error here would stop the job at this batch for ever.
         if (!(error instanceof ParquetDamage)) throw error;
-        damage = error.message;
-      }
-      for (let row = 0; row < range.rows; row++) {
-        if (damage) builder.appendNull();
-        const reason = damage ?? assembler.append(builder);
-        if (reason !== undefined && !reasons.has(row)) reasons.set(row, reason);
+        builder.truncate(rowsBefore);
+        for (let row = 0; row < range.rows; row++) {
+          builder.appendNull();
+          fail(row, error.message);
+        }
       }
     }
     return Array.from(reasons, ([row, reason]) => ({ row, reason })).sort((left, right) => left.row - right.row);
@@ -129,17 +155,31 @@ export class ParquetFile {
     const chunk = this.chunkOf(rowGroup, leaf);
     await codecOf(chunk, leaf);
     const values = Number(chunk.num_values);
-    if (leaf.maxRepetition === 0 ? values !== rows : values < rows) {
+    const { start, end } = chunkRange(chunk);
+    const mostValues = Math.floor((end - start) / LEAST_PAGE_BYTES) * MAX_PAGE_VALUES;
+    if (values > mostValues || (leaf.maxRepetition === 0 ? values !== rows : values < rows)) {
       throw new ParquetDamage(`its footer is damaged (the column "${leaf.path}" has ${values} values in ${rows} rows)`);
     }
     let valueBytes = VALUE_BYTES;
     if (chunk.type === "BYTE_ARRAY" || chunk.type === "FIXED_LEN_BYTE_ARRAY") {
       // Long values are small in the file while they repeat, so their size is taken from the dictionary.
-      const { header } = await readPageHeader(this.read, chunkRange(chunk), `the column "${leaf.path}"`);
+      const { header } = await readPageHeader(this.read, { start, end }, `the column "${leaf.path}"`);
       const distinct = header.dictionary_page_header?.num_values;
       if (distinct) valueBytes += header.uncompressed_page_size / distinct;
     }
     return Math.max(Number(chunk.total_uncompressed_size), values * valueBytes);
+  }
+}
+
+function assemble(
+  assembler: Assembler,
+  builder: ColumnBuilder,
+  rows: number,
+  fail: (row: number, reason: string) => void,
+) {
+  for (let row = 0; row < rows; row++) {
+    const reason = assembler.append(builder);
+    if (reason !== undefined) fail(row, reason);
   }
 }
 

@@ -1,8 +1,9 @@
-import type { ColumnBuilder, ListBuilder, StructBuilder } from "../../../columns/builder.js";
+import type { BytesBuilder, ColumnBuilder, ListBuilder, StructBuilder } from "../../../columns/builder.js";
 import { type DataType, itemType, type Schema, typeName } from "../../../columns/types.js";
 import { printable } from "../../../common/log.js";
 import type { FileNode, Leaf } from "./file-schema.js";
 import { LeafInput } from "./leaf-input.js";
+import { MAX_COLUMN_BYTES } from "./limits.js";
 import { ParquetMismatch } from "./parquet-problem.js";
 import { storedTypeOf } from "./stored-type.js";
 import { conversionOf, showStored } from "./value-conversion.js";
@@ -44,6 +45,11 @@ function leafAssembler(leaf: Leaf, type: DataType, path: string): Assembler {
       const stored = input.next();
       if (stored === undefined) return appendNull(builder);
       const cell = convert(stored);
+      // A dictionary can repeat one long value in every row.
+      if (cell instanceof Uint8Array && (builder as BytesBuilder).reserve(0) + cell.length > MAX_COLUMN_BYTES) {
+        builder.appendNull();
+        return `"${path}" holds more than ${MAX_COLUMN_BYTES} bytes in the rows that are read together`;
+      }
       builder.append(cell ?? null);
       if (cell !== undefined) return undefined;
       return `"${path}" is ${typeName(type)}, and cannot hold ${showStored(storedType, stored)}`;

@@ -2,7 +2,9 @@ import type { SchemaElement } from "hyparquet";
 import { parseFloat16 } from "hyparquet/src/convert.js";
 import { floorDivide } from "../../../columns/scalars.js";
 import { asBuffer } from "../../../common/bytes.js";
+import { MAX_DECIMAL_BYTES, MAX_DECIMAL_SCALE } from "./limits.js";
 import type { Stored } from "./page-decoder.js";
+import { ParquetDamage } from "./parquet-problem.js";
 
 /** What a leaf's values mean, and how to get at that meaning from the physical value. */
 export type StoredType =
@@ -29,6 +31,7 @@ function microsOfInt96(stored: Stored): bigint {
 
 function unscaledOf(stored: Stored): bigint {
   if (!(stored instanceof Uint8Array)) return BigInt(stored);
+  if (stored.length > MAX_DECIMAL_BYTES) throw new Error(`a decimal has more than ${MAX_DECIMAL_BYTES} bytes`);
   return BigInt.asIntN(8 * stored.length, BigInt(`0x0${asBuffer(stored).toString("hex")}`));
 }
 
@@ -97,6 +100,27 @@ function physicalType({ type }: SchemaElement): StoredType {
   }
 }
 
+const BYTE_ARRAYS = ["BYTE_ARRAY", "FIXED_LEN_BYTE_ARRAY"];
+const INTEGERS = ["INT32", "INT64"];
+
+/** The physical types that can hold each annotated kind. */
+const HOLDERS: Partial<Record<StoredType["kind"], readonly string[]>> = {
+  string: BYTE_ARRAYS,
+  uuid: BYTE_ARRAYS,
+  interval: BYTE_ARRAYS,
+  float: BYTE_ARRAYS,
+  date: ["INT32"],
+  integer: INTEGERS,
+  time: INTEGERS,
+  timestamp: ["INT64"],
+  decimal: [...INTEGERS, ...BYTE_ARRAYS],
+};
+
 export function storedTypeOf(element: SchemaElement): StoredType {
-  return annotatedType(element) ?? physicalType(element);
+  const annotated = annotatedType(element);
+  if (!annotated) return physicalType(element);
+  const scale = annotated.kind === "decimal" ? annotated.scale : 0;
+  const isSound = Number.isInteger(scale) && scale >= 0 && scale <= MAX_DECIMAL_SCALE;
+  if (isSound && HOLDERS[annotated.kind]?.includes(element.type!) !== false) return annotated;
+  throw new ParquetDamage(`its footer is damaged (a column of ${element.type} has an impossible type)`);
 }

@@ -1,5 +1,5 @@
 import { FILE, MAGIC, type SegmentFooter, type Template } from "./segment.js";
-import { encodeInteger, fieldHeader, I64, LIST, structListHeader } from "./thrift.js";
+import { encodeInteger, fieldHeader, I64, LIST, structListHeader } from "../thrift.js";
 
 function fillGaps({ bytes, gaps, offsets }: Template, pagesStart: number): Buffer {
   const chunks = gaps.flatMap((gap, index) => [

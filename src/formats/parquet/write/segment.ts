@@ -8,7 +8,7 @@ import {
   readItems,
   structListHeader,
   type ThriftField,
-} from "./thrift.js";
+} from "../thrift.js";
 
 export const MAGIC = Buffer.from("PAR1");
 

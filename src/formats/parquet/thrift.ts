@@ -1,5 +1,5 @@
 /*
- * As much of Thrift's compact protocol as it takes to edit a Parquet footer. A struct is split into its fields one
+ * As much of Thrift's compact protocol as it takes to check or edit a Parquet footer. A struct is split into its fields one
  * level at a time, and values stay encoded, so whatever is not edited is kept byte for byte.
  */
 
@@ -31,8 +31,12 @@ export interface ThriftField {
 
 class Cursor {
   private position = 0;
+  private values = 0;
 
-  constructor(private readonly bytes: Uint8Array) {}
+  constructor(
+    private readonly bytes: Uint8Array,
+    private readonly maxValues = Infinity,
+  ) {}
 
   integer(): number {
     const zigzag = this.varint();
@@ -64,17 +68,18 @@ class Cursor {
 
   private byte(): number {
     const byte = this.bytes[this.position++];
-    if (byte === undefined) throw new Error("A Thrift value is cut short.");
+    if (byte === undefined) throw new Error("it is cut short");
     return byte;
   }
 
   private varint(): number {
     let value = 0;
-    for (let scale = 1; ; scale *= 0x80) {
+    for (let scale = 1; scale < 2 ** 70; scale *= 0x80) {
       const byte = this.byte();
       value += (byte & 0x7f) * scale;
       if (byte < 0x80) return value;
     }
+    throw new Error("a number in it is too long");
   }
 
   private value(type: number): Uint8Array {
@@ -83,14 +88,15 @@ class Cursor {
     return this.bytes.subarray(start, this.position);
   }
 
-  private skipValue(type: number): void {
+  skipValue(type: number): void {
+    if (++this.values > this.maxValues) throw new Error(`it has more than ${this.maxValues} parts`);
     if (type === I16 || type === I32 || type === I64) this.varint();
     else if (type === BYTE) this.skipBytes(1);
     else if (type === DOUBLE) this.skipBytes(8);
     else if (type === BINARY) this.skipBytes(this.varint());
     else if (type === LIST) this.skipList();
     else if (type === STRUCT) this.skipStruct();
-    else if (type !== TRUE && type !== FALSE) throw new Error(`Parquet does not use Thrift type ${type}.`);
+    else if (type !== TRUE && type !== FALSE) throw new Error(`it has the unknown Thrift type ${type}`);
   }
 
   private skipList(): void {
@@ -99,7 +105,7 @@ class Cursor {
   }
 
   private skipStruct(): void {
-    for (let header = this.byte(); header !== STOP; header = this.byte()) {
+    for (let header = this.byte(); (header & 0x0f) !== STOP; header = this.byte()) {
       if (header >> 4 === 0) this.varint();
       this.skipValue(header & 0x0f);
     }
@@ -108,6 +114,11 @@ class Cursor {
   private skipBytes(sizeBytes: number): void {
     this.position += sizeBytes;
   }
+}
+
+/** Throws unless the bytes begin with a whole struct. A parser can then trust the lengths in it. */
+export function checkStruct(bytes: Uint8Array, maxValues: number): void {
+  new Cursor(bytes, maxValues).skipValue(STRUCT);
 }
 
 export const readFields = (struct: Uint8Array): ThriftField[] => new Cursor(struct).fields();
