@@ -27,6 +27,11 @@ describe.each([
     expect(() => decompress(codec, compressed, text.length / 2)).toThrow(/(more|larger) than/);
   });
 
+  test("a small batch that expands vastly weighs enough to keep tasks small", () => {
+    const bytes = Buffer.alloc(60_000);
+    expect(estimateDecompressedBytes(codec, COMPRESSORS[codec](bytes))).toBeGreaterThanOrEqual(bytes.length / 16);
+  });
+
   test("refuses input that is cut short, and still works afterwards", () => {
     for (const length of [3, 20, compressed.length - 5]) {
       expect(() => decompress(codec, compressed.subarray(0, length))).toThrow();
@@ -53,6 +58,11 @@ test("snappy in xerial's framing", () => {
   expect(decompress(2, framed).equals(text)).toBe(true);
   expect(estimateDecompressedBytes(2, framed)).toBe(text.length);
   expect(() => decompress(2, framed, text.length - 1)).toThrow("more than");
+});
+
+test("a second gzip member cannot hide the size of the first", () => {
+  const members = [Buffer.alloc(1e6), Buffer.alloc(1)].map((bytes) => COMPRESSORS[1](bytes));
+  expect(() => decompress(1, Buffer.concat(members))).toThrow("decompresses to more than");
 });
 
 test("an unknown codec is named", () => {

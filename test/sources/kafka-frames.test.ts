@@ -4,6 +4,7 @@ import { rowsOf } from "../../src/columns/values.js";
 import { cutFrames } from "../../src/sources/kafka/cut-frames.js";
 import { kafkaReader } from "../../src/sources/kafka/kafka-reader.js";
 import { kafkaSource } from "../../src/sources/kafka/kafka-source.js";
+import { fuzzRuns } from "../support/fuzz.js";
 import { batchOf, markerOf } from "../support/kafka-batches.js";
 
 const { schema } = kafkaSource({ brokers: "localhost:9092", topic: "trips" });
@@ -105,7 +106,7 @@ test("any range of any log, fetched in pieces of any size, gives exactly its com
     expect(failures).toEqual([]);
     expect(rows).toEqual(expected);
   });
-  fc.assert(property, { seed: 7, numRuns: 200 });
+  fc.assert(property, fuzzRuns(200));
 });
 
 test("a batch that compaction emptied moves the position in a frame of no records", () => {
@@ -150,7 +151,7 @@ test("a batch with a right checksum and wrong contents fails its own rows and no
     expect(String(Buffer.from(rowsOf(table).at(-1).value))).toBe("sound");
     expect(failures.map(({ row }) => row)).not.toContain(table.length - 1);
   });
-  fc.assert(property, { seed: 3, numRuns: 300 });
+  fc.assert(property, fuzzRuns(300));
 
   const broken = batchOf({ records, damage: (body) => body.subarray(0, -1) });
   const { failures, describe } = read(cut([around(0), broken]).frames);

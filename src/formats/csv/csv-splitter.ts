@@ -43,11 +43,11 @@ function isEmptyRow(bytes: Uint8Array, start: number, end: number, delimiter: nu
 }
 
 /** Finds the records in bytes that begin with one. Empty rows are not records. */
-export function splitCsv(bytes: Buffer, isLast: boolean, delimiter: number): Split {
+export function splitCsv(bytes: Buffer, isLast: boolean, delimiter: number, maxRecords = Infinity): Split {
   const split = emptySplit();
   const finder = new LineFinder(bytes, isLast);
   const quotes = new ByteFinder(bytes, QUOTE);
-  while (split.sizeBytes < bytes.length) {
+  while (split.sizeBytes < bytes.length && split.starts.length < maxRecords) {
     const start = split.sizeBytes;
     let lineEnd = finder.endOfLine(start);
     const end = quotes.next(start) < lineEnd ? quotedRecordEnd(bytes, start, delimiter, isLast) : lineEnd;

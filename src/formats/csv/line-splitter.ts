@@ -73,10 +73,10 @@ export function isBlank(bytes: Uint8Array, start: number, end: number): boolean 
   return true;
 }
 
-export function splitLines(bytes: Buffer, isLast: boolean, blankLines: "keep" | "skip"): Split {
+export function splitLines(bytes: Buffer, isLast: boolean, blankLines: "keep" | "skip", maxRecords = Infinity): Split {
   const split = emptySplit();
   const finder = new LineFinder(bytes, isLast);
-  while (split.sizeBytes < bytes.length) {
+  while (split.sizeBytes < bytes.length && split.starts.length < maxRecords) {
     const start = split.sizeBytes;
     const end = finder.endOfLine(start);
     const next = finder.startAfter(end);

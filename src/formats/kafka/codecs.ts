@@ -3,13 +3,16 @@ import { gunzipSync } from "node:zlib";
 import type * as Lz4 from "lz4-napi";
 import type * as Snappy from "snappy";
 import type * as Zstd from "zstd-napi/binding.js";
-import { messageOf } from "../../common/errors.js";
+import { codeOf, messageOf } from "../../common/errors.js";
 
 /** A batch that would fill more than this is refused, so that a small message cannot exhaust memory. */
-export const MAX_DECOMPRESSED_BYTES = 256 * 2 ** 20;
+export const MAX_DECOMPRESSED_BYTES = 64 * 2 ** 20;
 
 /** Assumed for a last block, whose size no header gives. */
 const TYPICAL_RATIO = 6;
+
+/** Estimates size the tasks, so no batch may fill more than this many times its own. */
+const MAX_UNDERESTIMATE = 16;
 
 interface Codec {
   /** About how many bytes come out, going by headers alone. */
@@ -35,15 +38,18 @@ let snappyLibrary: typeof Snappy | undefined;
 let lz4Library: typeof Lz4 | undefined;
 let zstdContext: Zstd.DCtx | undefined;
 
+const tooLarge = (limitBytes: number) => new Error(`it decompresses to more than ${limitBytes} bytes`);
+
 function checkSize(sizeBytes: number, limitBytes: number): void {
-  if (sizeBytes > limitBytes) throw new Error(`it decompresses to more than ${limitBytes} bytes`);
+  if (sizeBytes > limitBytes) throw tooLarge(limitBytes);
 }
 
 const sum = (numbers: readonly number[]) => numbers.reduce((total, next) => total + next, 0);
 
 /** Compressors fill every block but the last. */
-function estimateFromBlocks(blockSizes: readonly number[], fullBlockBytes: number): number {
-  const lastBytes = Math.min(fullBlockBytes, TYPICAL_RATIO * (blockSizes.at(-1) ?? 0));
+function estimateFromBlocks(blockSizes: readonly number[], fullBlockBytes: number, bestRatio: number): number {
+  const lastAt = (ratio: number) => Math.min(fullBlockBytes, ratio * (blockSizes.at(-1) ?? 0));
+  const lastBytes = Math.max(lastAt(TYPICAL_RATIO), Math.ceil(lastAt(bestRatio) / MAX_UNDERESTIMATE));
   return Math.max(0, blockSizes.length - 1) * fullBlockBytes + lastBytes;
 }
 
@@ -51,7 +57,13 @@ const none: Codec = { estimate: (bytes) => bytes.length, decompress: (bytes) => 
 
 const gzip: Codec = {
   estimate: (bytes) => bytes.readUInt32LE(bytes.length - 4),
-  decompress: (bytes, limitBytes) => gunzipSync(bytes, { maxOutputLength: limitBytes }),
+  decompress(bytes, limitBytes) {
+    try {
+      return gunzipSync(bytes, { maxOutputLength: limitBytes });
+    } catch (error) {
+      throw codeOf(error) === "ERR_BUFFER_TOO_LARGE" ? tooLarge(limitBytes) : error;
+    }
+  },
 };
 
 const XERIAL_MAGIC = Buffer.from("\x82SNAPPY\0", "latin1");
@@ -110,7 +122,7 @@ function lz4Blocks(bytes: Buffer): { blockSizes: number[]; fullBlockBytes: numbe
 const lz4: Codec = {
   estimate(bytes) {
     const { blockSizes, fullBlockBytes } = lz4Blocks(bytes);
-    return estimateFromBlocks(blockSizes, fullBlockBytes);
+    return estimateFromBlocks(blockSizes, fullBlockBytes, LZ4_BEST_RATIO);
   },
   decompress(bytes, limitBytes) {
     // The library takes no limit, so the most that the blocks could hold is checked first.
@@ -142,7 +154,7 @@ function zstdBlockSizes(bytes: Buffer): number[] {
 }
 
 const zstd: Codec = {
-  estimate: (bytes) => estimateFromBlocks(zstdBlockSizes(bytes), ZSTD_BLOCK_BYTES),
+  estimate: (bytes) => estimateFromBlocks(zstdBlockSizes(bytes), ZSTD_BLOCK_BYTES, ZSTD_BLOCK_BYTES),
   decompress(bytes, limitBytes) {
     const context = zstdContext ?? new (load("zstd-napi/binding.js") as typeof Zstd).DCtx();
     // A context that fails in the middle of a frame is not used again.
@@ -168,7 +180,8 @@ const CODECS = [none, gzip, snappy, lz4, zstd];
 
 export function decompress(codec: number, bytes: Buffer, limitBytes = MAX_DECOMPRESSED_BYTES): Buffer {
   if (codec >= CODECS.length) throw new Error(`it uses the unknown compression codec ${codec}`);
-  return CODECS[codec]!.decompress(bytes, limitBytes);
+  const weighedBytes = MAX_UNDERESTIMATE * estimateDecompressedBytes(codec, bytes);
+  return CODECS[codec]!.decompress(bytes, Math.min(limitBytes, weighedBytes));
 }
 
 /** Costs no decompression. Damaged bytes count as their own size: it is for `decompress` to report them. */

@@ -16,6 +16,9 @@ const HEADER_BYTES = 61;
 const ATTRIBUTES = { codec: 0x07, logAppendTime: 0x08, transactional: 0x10, control: 0x20 };
 const ABORT_MARKER = 0;
 
+/** The most that librdkafka can be set to put in one. Each takes memory, however small it is. */
+export const MAX_BATCH_RECORDS = 1_000_000;
+
 /** Offsets from `from` up to, but not including, `to`. */
 export interface OffsetRange {
   readonly from: number;
@@ -76,12 +79,20 @@ export class RecordBatch {
     if (format !== 2 || this.bytes.length < HEADER_BYTES) return "is not a record batch";
     if (crc32c(this.bytes.subarray(CHECKSUM_END)) !== this.bytes.readUInt32BE(17)) return "fails its checksum";
     if (this.recordCount < 0 || this.recordCount > this.nextOffset - this.baseOffset) return "has a wrong record count";
+    if (this.baseOffset < 0 || !Number.isSafeInteger(this.nextOffset)) return "has impossible offsets";
+    try {
+      this.isAbortMarker();
+    } catch (error) {
+      if (error instanceof CodecMissing) throw error;
+      return "is a transaction marker that cannot be read";
+    }
     return undefined;
   }
 
   /** Decompresses the records. */
   open(): RecordCursor {
     if (this.recordCount === 0) return new RecordCursor(Buffer.alloc(0));
+    if (this.recordCount > MAX_BATCH_RECORDS) throw new Error(`it has more than ${MAX_BATCH_RECORDS} records`);
     const records = decompress(this.attribute(ATTRIBUTES.codec), this.bytes.subarray(HEADER_BYTES));
     return new RecordCursor(records, this.nextOffset - this.baseOffset - 1);
   }
@@ -98,6 +109,8 @@ export class RecordBatch {
   countWithin({ from, to }: OffsetRange): number {
     const { baseOffset, nextOffset, recordCount } = this;
     const offsets = Math.max(0, Math.min(to, nextOffset) - Math.max(from, baseOffset));
+    // Such a batch is not opened, and is one dead letter.
+    if (recordCount > MAX_BATCH_RECORDS) return Math.min(offsets, 1);
     if (offsets === 0 || recordCount === nextOffset - baseOffset) return offsets;
     if (offsets === nextOffset - baseOffset) return recordCount;
     try {

@@ -43,6 +43,9 @@ export interface FileLimits {
 
 export const DEFAULT_LIMITS: FileLimits = { frameBytes: 2 * 2 ** 20, maxRecordBytes: 16 * 2 ** 20 };
 
+/** However short its records are, since each takes memory and may become a dead letter. */
+export const MAX_FRAME_RECORDS = 2 ** 16;
+
 export interface FileSettings extends FileLimits {
   readonly path: string;
   readonly format: FileFormat;

@@ -6,6 +6,7 @@ import type { ByteRange } from "../../formats/parquet/read/column-cursor.js";
 import { ParquetFile, type RowGroupFacts, type RowRange } from "../../formats/parquet/read/parquet-file.js";
 import { ParquetDamage, ParquetMismatch, type ReadRange } from "../../formats/parquet/read/parquet-problem.js";
 import { extendCrc, type FileFrame } from "./file-frame.js";
+import { MAX_FRAME_RECORDS } from "./file-options.js";
 import { FileRewritten, originOf, type Piece, type Progress, type ScanContext } from "./file-scan.js";
 
 export interface DecodedRows {
@@ -28,7 +29,10 @@ interface Slice {
 }
 
 const SCRATCH_KEY = "unpacked.parquet";
-const MAX_FRAME_ROWS = 2 ** 16;
+
+// A gzipped file is unpacked onto the disk that holds the WAL. Parquet's own encodings leave gzip little to gain.
+const MAX_UNPACKED_RATIO = 100;
+const ALWAYS_UNPACKED_BYTES = 256 * 2 ** 20;
 
 /** Small blocks waste little when few columns are read, and large ones keep the list in each frame short. */
 function blockBytesFor(sizeBytes: number): number {
@@ -71,12 +75,15 @@ async function decodeRows(parquet: ParquetFile, range: RowRange, schema: Schema)
 /** The unpacked copy does not outlive the receiver, so frames hold the rows themselves. */
 async function unpackedContent({ file, scratch, settings }: ScanContext): Promise<Content> {
   const upload = await scratch.upload(SCRATCH_KEY);
+  const limitBytes = Math.max(ALWAYS_UNPACKED_BYTES, MAX_UNPACKED_RATIO * file.facts.sizeBytes);
   let sizeBytes = 0;
   let crc = 0;
   try {
     for await (const chunk of file.gunzippedChunks()) {
-      await upload.write([chunk]);
       sizeBytes += chunk.length;
+      if (sizeBytes > limitBytes)
+        throw file.unreadable(`it unpacks to more than ${limitBytes} bytes`, "Unpack it first.");
+      await upload.write([chunk]);
       crc = extendCrc(crc, chunk);
     }
   } catch (error) {
@@ -98,7 +105,7 @@ async function unpackedContent({ file, scratch, settings }: ScanContext): Promis
 function* slicesOf(groups: readonly RowGroupFacts[], recordsDone: number, frameBytes: number): Generator<Slice> {
   let groupStart = 0;
   for (const [rowGroup, group] of groups.entries()) {
-    const frameRows = Math.min(Math.ceil((frameBytes * group.rows) / group.weightBytes), MAX_FRAME_ROWS);
+    const frameRows = Math.min(Math.ceil((frameBytes * group.rows) / group.weightBytes), MAX_FRAME_RECORDS);
     for (let firstRow = Math.max(0, recordsDone - groupStart); firstRow < group.rows; firstRow += frameRows) {
       const rows = { rowGroup, firstRow, rows: Math.min(frameRows, group.rows - firstRow) };
       yield { rows, recordsBefore: groupStart + firstRow, group };

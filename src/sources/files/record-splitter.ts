@@ -11,20 +11,38 @@ export type Sequel = "more" | "end" | "gap";
 const ARRAY_SO_FAR = Buffer.from("[{}");
 const SPACE = Buffer.from(" ");
 
-function countLineFeeds(bytes: Buffer): number {
+export function countLineFeeds(bytes: Buffer): number {
   let count = 0;
   for (let at = bytes.indexOf(LINE_FEED); at !== -1; at = bytes.indexOf(LINE_FEED, at + 1)) count++;
   return count;
 }
 
-/** The split ends with its last record, so an array that later gains elements still begins with what was read. */
-function splitJson(bytes: Buffer, style: "array" | "values", isContinued: boolean, sequel: Sequel): Split {
-  const split = emptySplit();
-  const leadBytes = style === "array" && isContinued ? ARRAY_SO_FAR.length : 0;
+/** A splitter for bytes that begin between records. It gives their places, and counts lines from 0. */
+export function jsonSplitterFrom(
+  style: "array" | "values",
+  recordsBefore: number,
+  onRecord: (start: number, end: number, line: number) => void,
+): JsonSplitter {
+  const leadBytes = style === "array" && recordsBefore > 0 ? ARRAY_SO_FAR.length : 0;
   const splitter = new JsonSplitter((start, end, line) => {
-    if (start >= leadBytes) addRecord(split, start - leadBytes, end - leadBytes, line - 1);
+    if (start >= leadBytes) onRecord(start - leadBytes, end - leadBytes, line - 1);
   }, style);
   if (leadBytes > 0) splitter.push(ARRAY_SO_FAR);
+  return splitter;
+}
+
+/** The split ends with its last record, so an array that later gains elements still begins with what was read. */
+function splitJson(
+  bytes: Buffer,
+  style: "array" | "values",
+  recordsBefore: number,
+  sequel: Sequel,
+  maxRecords: number,
+): Split {
+  const split = emptySplit();
+  const splitter = jsonSplitterFrom(style, recordsBefore, (start, end, line) => {
+    if (split.starts.length < maxRecords) addRecord(split, start, end, line);
+  });
   splitter.push(bytes);
   if (sequel === "end") splitter.end();
   if (sequel === "gap") splitter.push(SPACE);
@@ -41,10 +59,16 @@ export function isLineBased(layout: TextLayout): boolean {
  * The receiver splits a file to count its records, and the reader splits each frame again to decode them. Stored
  * frames depend on the two agreeing, so a change to where records end needs a new version of the frame.
  */
-export function splitRecords(layout: TextLayout, bytes: Buffer, recordsBefore: number, sequel: Sequel): Split {
+export function splitRecords(
+  layout: TextLayout,
+  bytes: Buffer,
+  recordsBefore: number,
+  sequel: Sequel,
+  maxRecords = Infinity,
+): Split {
   const isLast = sequel !== "more";
-  if (layout.format === "text") return splitLines(bytes, isLast, "keep");
-  if (layout.format === "csv") return splitCsv(bytes, isLast, layout.delimiter.charCodeAt(0));
-  if (layout.style === "lines") return splitLines(bytes, isLast, "skip");
-  return splitJson(bytes, layout.style, recordsBefore > 0, sequel);
+  if (layout.format === "text") return splitLines(bytes, isLast, "keep", maxRecords);
+  if (layout.format === "csv") return splitCsv(bytes, isLast, layout.delimiter.charCodeAt(0), maxRecords);
+  if (layout.style === "lines") return splitLines(bytes, isLast, "skip", maxRecords);
+  return splitJson(bytes, layout.style, recordsBefore, sequel, maxRecords);
 }

@@ -3,8 +3,9 @@ import { JsonStructureError } from "../../formats/json/json-splitter.js";
 import { CARRIAGE_RETURN, LINE_FEED } from "../../formats/text/ascii.js";
 import { ByteWindow } from "./byte-window.js";
 import type { TextFrame, TextLayout } from "./file-frame.js";
+import { MAX_FRAME_RECORDS } from "./file-options.js";
 import { FileRewritten, originOf, type Piece, type Progress, type ScanContext } from "./file-scan.js";
-import { isLineBased, splitRecords } from "./record-splitter.js";
+import { countLineFeeds, isLineBased, jsonSplitterFrom, splitRecords } from "./record-splitter.js";
 import { inspectText } from "./text-layout.js";
 
 const KEPT_BYTES = 2 ** 16;
@@ -69,19 +70,28 @@ class TextPass {
     for (let length = frameBytes; ; length = Math.min(2 * length, maxRecordBytes)) {
       const { bytes, isLast } = await this.window.peek(length);
       const split = this.split(bytes, isLast);
-      if (split.sizeBytes > 0 || isLast) return this.take(split, isLast);
+      if (split.sizeBytes > 0 || isLast) return this.take(split, isLast && split.starts.length < MAX_FRAME_RECORDS);
       if (length >= maxRecordBytes) break;
     }
     const firstLine = this.lines + 1;
     const problem = `does not end within ${maxRecordBytes} bytes`;
-    if (!isLineBased(this.layout)) throw this.broken(`the value at or after line ${firstLine} ${problem}`);
+    if (this.layout.format === "json" && this.layout.style !== "lines") {
+      const value = await this.passValue(this.layout.style);
+      if (!value) throw this.broken(`the value at or after line ${firstLine} never ends`);
+      return this.refuse(value.kept, firstLine + value.line, `the record ${problem}`);
+    }
     const cause = this.layout.format === "csv" ? ", perhaps because a quote is not closed" : "";
     return this.refuse(await this.passLine(), firstLine, `the record ${problem}${cause}`);
   }
 
   private split(bytes: Buffer, isLast: boolean): Split {
+    const sequel = isLast ? "end" : "more";
+    return this.splitting(() => splitRecords(this.layout, bytes, this.records, sequel, MAX_FRAME_RECORDS));
+  }
+
+  private splitting<Result>(split: () => Result): Result {
     try {
-      return splitRecords(this.layout, bytes, this.records, isLast ? "end" : "more");
+      return split();
     } catch (error) {
       if (!(error instanceof JsonStructureError)) throw error;
       // The splitter counts from the start of the window.
@@ -126,6 +136,26 @@ class TextPass {
       if (next === -1) continue;
       if (end < bytes.length) this.lines++;
       return kept;
+    }
+  }
+
+  /** Passes a JSON value, however long. Gives its first bytes and how many lines lay before it, if it ends. */
+  private async passValue(style: "array" | "values"): Promise<{ kept: Buffer; line: number } | undefined> {
+    const { window } = this;
+    const firstOffset = window.offset;
+    const head = Buffer.from((await window.peek(2 * KEPT_BYTES)).bytes);
+    const found: { start: number; end: number; line: number }[] = [];
+    const splitter = jsonSplitterFrom(style, this.records, (start, end, line) => found.push({ start, end, line }));
+    for (let lines = 0; ;) {
+      const { bytes, isLast } = await window.peek(KEPT_BYTES);
+      this.splitting(() => splitter.push(bytes));
+      const [value] = found;
+      lines += countLineFeeds(window.pass(value ? firstOffset + value.end - window.offset : bytes.length));
+      if (value) {
+        this.lines += lines;
+        return { kept: head.subarray(value.start, Math.min(value.end, value.start + KEPT_BYTES)), line: value.line };
+      }
+      if (isLast) return undefined;
     }
   }
 

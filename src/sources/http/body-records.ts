@@ -1,3 +1,5 @@
+import { isUtf8 } from "node:buffer";
+import { jsonDecoder } from "../../formats/json/json-decoder.js";
 import { JsonSplitter, JsonStructureError } from "../../formats/json/json-splitter.js";
 import {
   BYTE_ORDER_MARK,
@@ -14,7 +16,14 @@ import { RefusedRequest } from "./replies.js";
 
 /* Finds the records in a body by its shape, since senders are careless with Content-Type. */
 
-export const MAX_RECORDS = 1_000_000;
+/** A request is one frame, and so part of one task, in which each record may become a dead letter. */
+export const MAX_RECORDS = 250_000;
+
+const WIDE_TEXT = /^(fffe|feff|0000feff|((?!00)..00){2}|(00(?!00)..){2}|(?!00)..000000|000000(?!00))/;
+const ADJOINING_OBJECTS = ["}{", "}\r{", "} {"];
+const LETTER_X = 0x78;
+
+const decodeNoColumns = jsonDecoder([]);
 
 function skipSpace(text: Buffer, from: number, step: 1 | -1 = 1): number {
   while (isSpace(text[from] ?? 0)) from += step;
@@ -53,10 +62,10 @@ function asOneRecord(text: Buffer): Frame {
   return builder.finish();
 }
 
-function split(text: Buffer, layout: "array" | "values", check?: (start: number, end: number) => void): Frame {
+function split(text: Buffer, layout: "array" | "values", visit?: (start: number, end: number) => void): Frame {
   const builder = new LineFrameBuilder(text);
   const splitter = new JsonSplitter((start, end) => {
-    check?.(start, end);
+    visit?.(start, end);
     addRecord(builder, start, end);
   }, layout);
   splitter.push(text);
@@ -88,11 +97,19 @@ function asArray(text: Buffer, firstLineEnd: number): Frame {
 
 /** Undefined unless the text is valid objects and nothing else: bad lines could otherwise enclose good ones. */
 function asObjects(text: Buffer): Frame | undefined {
+  const starts: number[] = [];
+  const ends: number[] = [];
   try {
-    return split(text, "values", (start, end) => {
+    const frame = split(text, "values", (start, end) => {
       if (text[start] !== OPEN_BRACE) throw new SyntaxError("Not an object.");
-      JSON.parse(text.toString("latin1", start, end));
+      starts.push(start);
+      ends.push(end);
     });
+    // Bytes that are not UTF-8 spoil their own record later, and say nothing of the body's shape.
+    const data = isUtf8(text) ? text : text.map((byte) => (byte < 0x80 ? byte : LETTER_X));
+    // JSON.parse would build the values, at many times the size of their text.
+    const { failures } = decodeNoColumns({ data, starts: Int32Array.from(starts), ends: Int32Array.from(ends) });
+    return failures.length === 0 ? frame : undefined;
   } catch (error) {
     if (error instanceof JsonStructureError || error instanceof SyntaxError) return undefined;
     throw error;
@@ -112,12 +129,16 @@ function beginsWithObjectLines(text: Buffer, firstLineEnd: number): boolean {
 
 /** The frame of a body's records. A bad record is kept, to become a dead letter; only a broken array is refused. */
 export function frameOfBody(body: Buffer): Frame {
+  if (WIDE_TEXT.test(body.toString("hex", 0, 4))) {
+    throw new RefusedRequest("unsupported_encoding", "The body is UTF-16 or UTF-32 text. Send it as UTF-8.");
+  }
   const text = trimmed(body);
   const firstLineEnd = text.indexOf(LINE_FEED);
   if (text[0] === OPEN_BRACKET) return asArray(text, firstLineEnd);
   if (text[0] !== OPEN_BRACE) return asLines(text);
   // `curl -d @file` drops the line feeds between objects.
-  if (firstLineEnd < 0) return (text.includes("}{") && asObjects(text)) || asOneRecord(text);
+  if (firstLineEnd < 0)
+    return (ADJOINING_OBJECTS.some((seam) => text.includes(seam)) && asObjects(text)) || asOneRecord(text);
 
   if (beginsWithObjectLines(text, firstLineEnd)) return asLines(text);
 

@@ -20,6 +20,8 @@ export interface HttpSourceOptions {
   readonly maxInFlightSize?: Size;
   /** How long a sender may take over one request. The default is "30 seconds". */
   readonly requestTimeout?: Duration;
+  /** How many connections are served at once. The default is 10,000. */
+  readonly maxConnections?: number;
 }
 
 export interface HttpConfig extends Pick<HttpSourceOptions, "port" | "token" | "tls"> {
@@ -28,6 +30,7 @@ export interface HttpConfig extends Pick<HttpSourceOptions, "port" | "token" | "
   readonly maxBodyBytes: number;
   readonly maxInFlightBytes: number;
   readonly requestTimeoutMs: number;
+  readonly maxConnections: number;
 }
 
 const CALL = "sources.http";
@@ -59,7 +62,16 @@ function checkInFlightSize(size: Size, maxBodyBytes: number): number {
 export function httpConfigOf(options: HttpSourceOptions): HttpConfig {
   checkOptions(CALL, options, {
     required: ["port"],
-    optional: ["host", "token", "tls", "idempotencyRetention", "maxBodySize", "maxInFlightSize", "requestTimeout"],
+    optional: [
+      "host",
+      "token",
+      "tls",
+      "idempotencyRetention",
+      "maxBodySize",
+      "maxInFlightSize",
+      "requestTimeout",
+      "maxConnections",
+    ],
   });
   if (options.tls !== undefined) checkOptions(`${CALL}: tls`, options.tls, { required: ["key", "cert"] });
   const maxBodyBytes = checkSizeLimit(`${CALL}: maxBodySize`, options.maxBodySize ?? "16 MB");
@@ -73,5 +85,6 @@ export function httpConfigOf(options: HttpSourceOptions): HttpConfig {
     maxBodyBytes,
     maxInFlightBytes: checkInFlightSize(options.maxInFlightSize ?? 8 * maxBodyBytes, maxBodyBytes),
     requestTimeoutMs: checkDuration("requestTimeout", options.requestTimeout ?? "30 seconds", 2 ** 31 - 1),
+    maxConnections: checkWholeNumber(`${CALL}: maxConnections`, options.maxConnections ?? 10_000, 1, 1_000_000),
   };
 }

@@ -97,6 +97,7 @@ export class HttpReceiver implements Receiver {
     let isRead = false;
     try {
       this.checkRunning();
+      this.checkConnections();
       const { isGzip, idempotencyKey } = this.checkHead(request);
       // A request with a key may be a repeat, which needs no room.
       if (idempotencyKey === undefined) this.intake.checkRoom();
@@ -115,6 +116,14 @@ export class HttpReceiver implements Receiver {
 
   private checkRunning(): void {
     if (!this.hasStarted || this.stopping.aborted) throw notRunning();
+  }
+
+  /** The refusal closes its connection, which brings the count down. */
+  private checkConnections(): void {
+    const { maxConnections } = this.config;
+    if (this.sockets.size <= maxConnections) return;
+    const message = `More than ${maxConnections} connections are open. Send the request again.`;
+    throw new RefusedRequest("too_many_connections", message);
   }
 
   private dropConnection(socket: Duplex, error: Error): void {

@@ -7,7 +7,18 @@ import { RefusedRequest } from "./replies.js";
 // Longer than the minute for which load balancers tend to keep idle connections, so that they close first.
 const KEEP_ALIVE_MS = 75_000;
 
-export function createServer({ tls, requestTimeoutMs }: HttpConfig): http.Server {
+/** Past `maxConnections`, this many more are let in to be told so. Any further one is closed unread. */
+export const SPARE_CONNECTIONS = 100;
+
+export function createServer(config: HttpConfig): http.Server {
+  const server = plainOrSecureServer(config);
+  server.maxConnections = config.maxConnections + SPARE_CONNECTIONS;
+  // The other time-outs miss a sender that never reads its replies.
+  server.timeout = Math.min(config.requestTimeoutMs + KEEP_ALIVE_MS, 2 ** 31 - 1);
+  return server;
+}
+
+function plainOrSecureServer({ tls, requestTimeoutMs }: HttpConfig): http.Server {
   const options = {
     requestTimeout: requestTimeoutMs,
     headersTimeout: requestTimeoutMs,

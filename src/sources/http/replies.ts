@@ -25,6 +25,7 @@ const REFUSALS = {
   headers_too_large: { status: 431 },
   wal_full: { status: 503, headers: RETRY_SOON },
   busy: { status: 503, headers: RETRY_SOON },
+  too_many_connections: { status: 503, headers: { ...RETRY_SOON, connection: "close" } },
   not_running: { status: 503, headers: RETRY_SOON },
 } satisfies Record<string, Omit<Reply, "body">>;
 

@@ -6,9 +6,10 @@ import type { Frame } from "../source.js";
 import { batchesPayload } from "./payload.js";
 import { epochKey } from "./position.js";
 
-/** A frame ends before the batch that would take it past either of these. */
+/** A frame ends before the batch that would take it past any of these. */
 const FRAME_BYTES = 2 ** 20;
 const FRAME_WEIGHT_BYTES = 2 * 2 ** 20;
+const FRAME_RECORDS = 2 ** 16;
 
 export interface Cut {
   readonly frames: readonly Frame[];
@@ -27,8 +28,9 @@ class FrameDraft {
 
   constructor(readonly firstOffset: number) {}
 
-  hasRoomFor({ bytes }: RecordBatch, weightBytes: number): boolean {
+  hasRoomFor({ bytes }: RecordBatch, records: number, weightBytes: number): boolean {
     if (this.records === 0) return true;
+    if (this.records + records > FRAME_RECORDS) return false;
     return this.sizeBytes + bytes.length <= FRAME_BYTES && this.weightBytes + weightBytes <= FRAME_WEIGHT_BYTES;
   }
 
@@ -79,7 +81,7 @@ export function cutFrames(
     const records = filter.admits(batch) ? batch.countWithin({ from: offset, to: wanted.to }) : 0;
     if (records > 0) {
       const { weightBytes } = batch;
-      if (!draft.hasRoomFor(batch, weightBytes)) {
+      if (!draft.hasRoomFor(batch, records, weightBytes)) {
         frames.push(draft.finish(partition, offset, lastReadEpoch));
         draft = new FrameDraft(offset);
       }

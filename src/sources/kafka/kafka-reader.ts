@@ -91,7 +91,8 @@ function appendHeaders(builder: ListBuilder, { firstRow, endRow, bytes }: Segmen
         keys.appendRange(bytes, cursor.at - keyLength, cursor.at);
       } else {
         keys.appendNull();
-        index.failures.push({ row, reason: "A header's key is not UTF-8 text." });
+        if (index.failures.at(-1)?.row !== row)
+          index.failures.push({ row, reason: "A header's key is not UTF-8 text." });
       }
       const valueLength = cursor.skipBytes();
       if (valueLength < 0) values.appendNull();

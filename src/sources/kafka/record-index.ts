@@ -46,12 +46,22 @@ export class RecordIndex {
   }
 
   describe(row: number): { position: JsonObject; bytes: Uint8Array } {
-    const { topic, partition, firstRow, bytes, failedAt } = this.segments.find((segment) => row < segment.endRow)!;
+    const { topic, partition, firstRow, bytes, failedAt } = this.segmentOf(row);
     // The first dead letter of an unreadable batch keeps all of it.
     if (failedAt) return { position: failedAt, bytes: row === firstRow ? bytes : NO_BYTES };
     const start = this.valueStarts[row]!;
     const value = bytes.subarray(start, start + Math.max(0, this.valueLengths[row]!));
     return { position: { topic, partition, offset: this.offsets[row]! }, bytes: value };
+  }
+
+  private segmentOf(row: number): Segment {
+    let low = 0;
+    for (let high = this.segments.length - 1; low < high;) {
+      const middle = (low + high) >> 1;
+      if (row < this.segments[middle]!.endRow) high = middle;
+      else low = middle + 1;
+    }
+    return this.segments[low]!;
   }
 
   private addFrame(frame: StoredFrame): void {

@@ -4,6 +4,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { t } from "../../../src/columns/t.js";
 import { rowsOf } from "../../../src/columns/values.js";
+import { fuzzRuns, mutations } from "../../support/fuzz.js";
 import { hasPublicData, PUBLIC_DATA, scratchFolder } from "../../support/scratch.js";
 import { letters, put, readContent, refusal, run } from "./file-support.js";
 
@@ -119,19 +120,24 @@ describe("wherever frames end", () => {
       const result = await readCsv(`a,b\n${content}`, { ...pair, frameBytes: size });
       expect(result.rows).toEqual(rows.filter(([a, b]) => !isBlank(a) || !isBlank(b)).map(([a, b]) => ({ a, b })));
     });
-    await fc.assert(property, { seed: 1, numRuns: 100 });
+    await fc.assert(property, fuzzRuns(100));
   });
 
   test("any text gives the same rows and dead letters, each on the line it names", async () => {
-    const property = fc.asyncProperty(text(50), frameBytes, async (body, size) => {
-      const content = `a,b\n${body}`;
-      const whole = await readCsv(content, pair);
-      const cut = await readCsv(content, { ...pair, frameBytes: size });
-      expect([cut.rows, letters(cut)]).toEqual([whole.rows, letters(whole)]);
-      const lines = (all) => all.split(/\r\n|\r|\n/);
-      for (const [line, letter] of letters(cut)) expect(lines(content)[line - 1]).toBe(lines(letter)[0]);
-    });
-    await fc.assert(property, { seed: 2, numRuns: 150 });
+    const property = fc.asyncProperty(
+      text(50),
+      mutations([...'",\r\n\0', [0xff]]),
+      frameBytes,
+      async (body, mutate, size) => {
+        const content = Buffer.concat([Buffer.from("a,b\n"), mutate(body)]);
+        const whole = await readCsv(content, pair);
+        const cut = await readCsv(content, { ...pair, frameBytes: size });
+        expect([cut.rows, letters(cut)]).toEqual([whole.rows, letters(whole)]);
+        const lines = (all) => all.split(/\r\n|\r|\n/);
+        for (const [line, letter] of letters(cut)) expect(lines(String(content))[line - 1]).toBe(lines(letter)[0]);
+      },
+    );
+    await fc.assert(property, fuzzRuns(150));
   });
 });
 

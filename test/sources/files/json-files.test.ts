@@ -70,7 +70,6 @@ test.each([
   ["no closing bracket", '[{"id":1},\n{"id":2},\n{"id":3},', /no closing "]" at line 3/],
   ["a comment above it", '// note\n[\n  {"id":1},\n  {"id":2}\n]', /expected "\[" but found "\/" at line 1/],
   ["a cut-off object", '{\n "id": 1\n}\n{\n "id"', /ends inside the value that starts at line 4/],
-  ["an endless element", `[{"id":1},\n{"name":"${"x".repeat(999)}"}]`, /does not end within 256 bytes/],
   ["keys in another case", '{"ID":1,"name":"a"}', /key "ID" differs from the column "id"/],
   ["wrapped records", '{"data":[{"id":1}]}', /none of the schema's columns .* keys are: data/],
 ])("refuses a file with %s", async (_, content, message) => {

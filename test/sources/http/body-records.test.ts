@@ -1,12 +1,23 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { frameOfBody, MAX_RECORDS } from "../../../src/sources/http/body-records.js";
+import { RefusedRequest } from "../../../src/sources/http/replies.js";
 import { lineReader } from "../../../src/sources/line-frames.js";
+import { fuzzRuns, mutations } from "../../support/fuzz.js";
 
 function recordsOf(body) {
   const frame = frameOfBody(Buffer.from(body));
   const read = lineReader().read([{ ...frame, receivedAtMs: 0, payload: Buffer.concat(frame.payload) }], []);
   return Array.from({ length: frame.records }, (_, row) => read.describe(row).bytes.toString());
+}
+
+function attempt(work) {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof SyntaxError || error instanceof RefusedRequest) return error;
+    throw error;
+  }
 }
 
 test.each([
@@ -18,6 +29,7 @@ test.each([
   ["objects whose line feeds curl dropped", '{"a":"}{"}{"a":2}', ['{"a":"}{"}', '{"a":2}']],
   ["a pretty-printed object that was cut", '{\n  "a": [\n    {"b":1}\n', ['{\n  "a": [\n    {"b":1}']],
   ["an array with a bad element", '\ufeff [{"a":"],"},\n {"a":}, 3]\n', ['{"a":"],"}', '{"a":}', "3"]],
+  ["lines that end in CR", '{"a":1}\r{"a":2}\r', ['{"a":1}', '{"a":2}']],
   ["an empty array", "[]", []],
   ["bad lines that enclose a good one", '{"a":1,\n{"b":2}\n"c":3}', ['{"a":1,', '{"b":2}', '"c":3}']],
 ])("finds the records of %s", (_, body, expected) => {
@@ -59,9 +71,43 @@ test("any objects come back the same from every layout", () => {
       expect(recordsOf(body).map((record) => JSON.stringify(JSON.parse(record)))).toEqual(expected);
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 200 });
+  fc.assert(property, fuzzRuns(200));
 });
 
 test("bounds the number of records", () => {
-  expect(() => frameOfBody(Buffer.alloc(2 * MAX_RECORDS + 1, "1\n"))).toThrow(/at most 1000000 records/);
+  expect(() => frameOfBody(Buffer.alloc(2 * MAX_RECORDS + 1, "1\n"))).toThrow(/at most 250000 records/);
+});
+
+test("a byte that is not UTF-8 leaves pretty-printed objects whole", () => {
+  expect(recordsOf(Buffer.from('{\n"a":"\xe9"\n}\n{\n"a":2\n}', "latin1"))).toEqual([
+    '{\n"a":"\ufffd"\n}',
+    '{\n"a":2\n}',
+  ]);
+});
+
+test.each(["\ufeff{}", "{}"])("refuses %j in UTF-16 by name", (text) => {
+  for (const body of [Buffer.from(text, "utf16le"), Buffer.from(text, "utf16le").swap16()]) {
+    expect(() => recordsOf(body)).toThrow("UTF-16");
+  }
+});
+
+test("a damaged body is refused, or its records hold all of it and agree with JSON.parse", () => {
+  const objects = fc.array(fc.dictionary(fc.string(), fc.jsonValue({ maxDepth: 2 }), { maxKeys: 3 }), { maxLength: 3 });
+  const layouts = fc.constantFrom(
+    (values) => JSON.stringify(values),
+    (values) => JSON.stringify(values, null, 1),
+    (values) => values.map((value) => JSON.stringify(value)).join("\n"),
+    (values) => values.map((value) => JSON.stringify(value, null, 1)).join("\n"),
+  );
+  const substance = (text) => text.replace(/[\s,[\]]/g, "");
+  const property = fc.property(objects, layouts, mutations([...'{}[]",:\\\r\n ', "}{"]), (values, layOut, mutate) => {
+    const body = mutate(layOut(values));
+    const whole = attempt(() => JSON.parse(body));
+    const records = attempt(() => recordsOf(body));
+    if (records instanceof RefusedRequest) return void expect(whole).toBeInstanceOf(SyntaxError);
+    expect(substance(records.join(" "))).toBe(substance(String(body)));
+    if (whole instanceof SyntaxError) return;
+    expect(records.map((record) => JSON.parse(record))).toEqual(Array.isArray(whole) ? whole : [whole]);
+  });
+  fc.assert(property, fuzzRuns(400));
 });

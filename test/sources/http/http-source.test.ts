@@ -4,6 +4,7 @@ import { text } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test, vi } from "vitest";
 import { systemClock } from "../../../src/common/clock.js";
+import { SPARE_CONNECTIONS } from "../../../src/sources/http/http-server.js";
 import { httpSource } from "../../../src/sources/http/http-source.js";
 import { openReceiver } from "../../support/receiver-harness.js";
 import { throwawayCertificate } from "../../support/secrets.js";
@@ -284,4 +285,20 @@ describe("life cycle", () => {
   ])("refuses the options %j", (options, message) => {
     expect(() => httpSource(options)).toThrow(message);
   });
+});
+
+test("past maxConnections a sender is told so, and past the spare ones it is cut off", async () => {
+  const http = await openHttp({ maxConnections: 2 });
+  const idle = [await http.raw(""), await http.raw("")];
+  const refused = await http.raw(`${head(2)}{}`);
+  await refused.closed;
+  expect(refused.received).toMatch(/^HTTP\/1.1 503[^]*too_many_connections/);
+
+  for (let i = 0; i < SPARE_CONNECTIONS; i++) idle.push(await http.raw(""));
+  const dropped = await http.raw(`${head(2)}{}`);
+  await dropped.closed;
+  expect([dropped.received, http.frames]).toEqual(["", []]);
+
+  for (const { socket } of idle) socket.destroy();
+  await vi.waitFor(async () => expect((await http.post("{}")).status).toBe(200), 30_000);
 });
