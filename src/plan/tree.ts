@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { OncewardError } from "../common/errors.js";
 import type { Expression } from "./expression.js";
 import type { PlanNode, SourceNode, StatefulNode, StepNode, WatermarkNode } from "./plan-node.js";
 
@@ -15,9 +16,26 @@ export function mapInputs(node: PlanNode, change: (input: PlanNode) => PlanNode)
   return node.kind === "union" ? { ...node, inputs: node.inputs.map(change) } : { ...node, input: change(node.input) };
 }
 
-/** Each node after its inputs, the left before the right. */
+// A step that is used twice runs twice, so a short chain of such steps stands for a vast plan.
+const MAX_NODES = 10_000;
+// Walks over a plan are recursive, as is copying it to a thread.
+const MAX_HEIGHT = 1000;
+
+/** Each node after its inputs, the left before the right. Refuses a plan that is too large to run. */
 export function nodesOf(last: PlanNode): PlanNode[] {
-  return [...inputsOf(last).flatMap(nodesOf), last];
+  const nodes: PlanNode[] = [];
+  const visit = (node: PlanNode, height: number): void => {
+    if (height > MAX_HEIGHT || nodes.length >= MAX_NODES) {
+      const size =
+        height > MAX_HEIGHT ? `${MAX_HEIGHT} steps in a row` : `${MAX_NODES} steps, counting each use of one`;
+      const nextStep = "Combine steps, or write a part of it to a sink and read that back.";
+      throw new OncewardError("INVALID_JOB", `A query has more than ${size}.`, nextStep);
+    }
+    for (const input of inputsOf(node)) visit(input, height + 1);
+    nodes.push(node);
+  };
+  visit(last, 1);
+  return nodes;
 }
 
 export function nodesOfKind<Kind extends PlanNode["kind"]>(last: PlanNode, kind: Kind) {

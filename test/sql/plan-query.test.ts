@@ -4,6 +4,7 @@ import { typeName } from "../../src/columns/types.js";
 import { parseDdlSchema } from "../../src/formats/ddl.js";
 import { nodesOfKind } from "../../src/plan/tree.js";
 import { planQuery } from "../../src/sql/plan-query.js";
+import { fuzzRuns } from "../support/fuzz.js";
 import { QUERIES, TABLES } from "./queries.js";
 import { errorOf } from "./shapes.js";
 
@@ -20,6 +21,12 @@ const namesOf = (text) =>
     .join("|");
 
 const HOURS = "SELECT window, count(*) n, zone FROM trips GROUP BY zone, window(time, '1 hour')";
+
+/** In each step, "a" names the step before. */
+function chainOf(length, step) {
+  const steps = Array.from({ length }, (_, i) => `a${i + 1} AS (${step.replaceAll(/\ba\b/g, `a${i}`)})`);
+  return `WITH a0 AS (SELECT id FROM trips), ${steps}, a AS (SELECT * FROM a${length}) SELECT * FROM a`;
+}
 
 describe("planQuery", () => {
   it.each(QUERIES)("names the columns of %s", (text, names) => {
@@ -116,6 +123,8 @@ describe("planQuery", () => {
     ["subqueries", "SELECT * FROM (".repeat(2000)],
     ["joins", `SELECT * FROM trips${" JOIN zones".repeat(2000)}`],
     ["mixed unions", "SELECT * FROM trips UNION SELECT * FROM trips UNION ALL ".repeat(200)],
+    ["WITH steps that use the last one twice", chainOf(60, "SELECT * FROM a UNION ALL SELECT * FROM a")],
+    ["WITH steps", `${chainOf(5000, "SELECT id + 1 AS id FROM a")} UNION ALL SELECT * FROM a`],
     [
       "aliases",
       `SELECT id AS a0${Array.from({ length: 40 }, (_, i) => `, a${i} + a${i} AS a${i + 1}`).join("")} FROM trips`,
@@ -134,7 +143,7 @@ describe("planQuery", () => {
         const error = errorOf(() => plan(tokens.join(" ")));
         if (error && !(error.code === "INVALID_JOB" && error.message.includes(">>>"))) throw error;
       }),
-      { seed: 20_240_131, numRuns: 800 },
+      fuzzRuns(800),
     );
   });
 });

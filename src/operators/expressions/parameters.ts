@@ -1,4 +1,3 @@
-import { LRUCache } from "lru-cache";
 import type { BytesColumn, Column } from "../../columns/column.js";
 import { t } from "../../columns/t.js";
 import type { DataType } from "../../columns/types.js";
@@ -16,6 +15,8 @@ export interface Parameter<Value> {
   readonly reader: (column: Column) => (row: number) => Value;
   /** Gives the value where the argument is left out. */
   readonly fallback?: () => Value;
+  /** Whether a row could take very long with this argument. The function must then return no reader's span. */
+  readonly needsTimeLimit?: (column: Column) => boolean;
 }
 
 export function spanReader(column: Column): (row: number) => Span {
@@ -47,16 +48,18 @@ export function optional<Value>(parameter: Parameter<Value>, value: Value): Para
 }
 
 const MOST_COMPILED = 256;
+const LONGEST_KEPT_TEXT = 10_000;
 
-/** Remembers what was compiled lately. A constant is found without hashing it. */
+/** Remembers what was compiled lately, in a plain Map, which a time limit cannot leave half-changed. */
 export function cached<Compiled extends object>(compile: (text: string) => Compiled): (text: string) => Compiled {
-  let cache: LRUCache<string, Compiled> | undefined;
+  const cache = new Map<string, Compiled>();
   let last: { text: string; compiled: Compiled } | undefined;
   return (text) => {
+    // A constant is found without hashing it.
     if (last?.text === text) return last.compiled;
-    cache ??= new LRUCache({ max: MOST_COMPILED });
     last = { text, compiled: cache.get(text) ?? compile(text) };
-    cache.set(text, last.compiled);
+    if (cache.size > MOST_COMPILED) cache.delete(cache.keys().next().value!);
+    if (text.length <= LONGEST_KEPT_TEXT) cache.set(text, last.compiled);
     return last.compiled;
   };
 }

@@ -1,24 +1,39 @@
 import { builderFor, type BytesBuilder, type ColumnBuilder, type ListBuilder } from "../../columns/builder.js";
 import type { Column } from "../../columns/column.js";
 import type { DataType } from "../../columns/types.js";
-import { copyBytes } from "../../common/bytes.js";
+import { asBuffer, copyBytes } from "../../common/bytes.js";
 import { isInstantInRange } from "../../plan/expressions/spark-text.js";
 import type { Inputs, Problem } from "./kernel.js";
 import { bigintChecker, numberChecker, OUTSIDE_CALENDAR } from "./problems.js";
 import { hasRow } from "./row-set.js";
 import { BadValue } from "./parameters.js";
-import { sizeOf, type Span } from "./span.js";
+import { bytesOf, sizeOf, type Span } from "./span.js";
 
-/** What a function gives for a row. For a string or binary, a list of spans is joined. */
-export type Result = null | boolean | number | bigint | string | Span | readonly Span[] | readonly string[];
+/** A span over and over, cut after so many bytes. They are made only once there is room for them. */
+export interface Repetition {
+  readonly filler: Span;
+  readonly sizeBytes: number;
+}
+
+type Piece = Span | Repetition;
+
+/** What a function gives for a row. For a string or binary, a list of pieces is joined. */
+export type Result = null | boolean | number | bigint | string | Piece | readonly Piece[] | readonly string[];
 
 const MOST_VALUE_BYTES = 16 * 2 ** 20;
-// A column's offsets have 32 bits.
-const MOST_COLUMN_BYTES = 2 ** 30;
+/** For an array that is made from one row's values, and for the matches in one text. */
+export const MOST_ELEMENTS = 1_000_000;
+// Large results stop first, so that the rows which filled a column do not fail their ordinary neighbours.
+const SMALL_VALUE_BYTES = 2 ** 10;
+const MOST_COLUMN_MIB = { small: 1024, large: 256 };
 
 /** For a function whose result can be far larger than its arguments, before it makes the result. */
 export function checkSize(sizeBytes: number): void {
   if (sizeBytes > MOST_VALUE_BYTES) throw new BadValue("the result would be larger than 16 MiB");
+}
+
+export function checkMatches(count: number): void {
+  if (count > MOST_ELEMENTS) throw new BadValue(`the text has more than ${MOST_ELEMENTS} matches`);
 }
 
 const encoder = new TextEncoder();
@@ -36,8 +51,9 @@ function writeText(text: string, data: Uint8Array, start: number): number {
 }
 
 function reserve(builder: BytesBuilder, sizeBytes: number): number {
-  if (builder.reserve(0) + sizeBytes <= MOST_COLUMN_BYTES) return builder.reserve(sizeBytes);
-  throw new BadValue("the results for this batch would be larger than 1 GiB");
+  const mostMib = sizeBytes > SMALL_VALUE_BYTES ? MOST_COLUMN_MIB.large : MOST_COLUMN_MIB.small;
+  if (builder.reserve(0) + sizeBytes <= mostMib * 2 ** 20) return builder.reserve(sizeBytes);
+  throw new BadValue(`the results of one task would be larger than ${mostMib} MiB`);
 }
 
 function appendText(builder: BytesBuilder, text: string): void {
@@ -45,20 +61,23 @@ function appendText(builder: BytesBuilder, text: string): void {
   builder.endValue(writeText(text, builder.data, start));
 }
 
-function appendSpans(builder: BytesBuilder, spans: readonly Span[]): void {
+const sizeOfPiece = (piece: Piece) => ("filler" in piece ? piece.sizeBytes : sizeOf(piece));
+
+function appendPieces(builder: BytesBuilder, pieces: readonly Piece[]): void {
   let sizeBytes = 0;
-  for (const span of spans) sizeBytes += sizeOf(span);
+  for (const piece of pieces) sizeBytes += sizeOfPiece(piece);
   let at = reserve(builder, sizeBytes);
-  for (const span of spans) {
-    copyBytes(span.data, span.start, span.end, builder.data, at);
-    at += sizeOf(span);
+  for (const piece of pieces) {
+    if (!("filler" in piece)) copyBytes(piece.data, piece.start, piece.end, builder.data, at);
+    else if (piece.sizeBytes > 0) asBuffer(builder.data).fill(bytesOf(piece.filler), at, at + piece.sizeBytes);
+    at += sizeOfPiece(piece);
   }
   builder.endValue(at);
 }
 
-function appendBytes(builder: BytesBuilder, result: string | Span | Span[]): void {
+function appendBytes(builder: BytesBuilder, result: string | Piece | Piece[]): void {
   if (typeof result === "string") appendText(builder, result);
-  else appendSpans(builder, Array.isArray(result) ? result : [result]);
+  else appendPieces(builder, Array.isArray(result) ? result : [result]);
 }
 
 function appendTexts(builder: ListBuilder, texts: readonly string[]): void {

@@ -6,6 +6,7 @@ import { mistake } from "./mistake.js";
 import { convertsTo, type FunctionDefinition, isSameType, isUntypedNull, type Operand } from "./signature.js";
 import { BadValue, type Parameter } from "./parameters.js";
 import { computeRows, type Result } from "./results.js";
+import { withTimeLimit } from "./time-limit.js";
 
 /** One way to call a function. */
 export interface Form {
@@ -29,10 +30,12 @@ export function form<Values extends unknown[]>(
   const kernel: Kernel = (inputs) => {
     const readers = inputs.args.map((column, index) => all[index]!.reader(column));
     const values = all.map((parameter) => parameter.fallback?.()) as Values;
-    return computeRows(inputs, (row) => {
+    const computeRow = (row: number) => {
       for (let i = 0; i < readers.length; i++) values[i] = readers[i]!(row);
       return compute(...values);
-    });
+    };
+    const needsTimeLimit = inputs.args.some((column, index) => all[index]!.needsTimeLimit?.(column));
+    return computeRows(inputs, needsTimeLimit ? withTimeLimit(inputs, computeRow) : computeRow);
   };
   return { parameters: all, result, kernel, check: (constants) => check?.(...(constants as ConstantsFor<Values>)) };
 }

@@ -6,22 +6,26 @@ import { MICROS_PER_DAY } from "../../../plan/expressions/spark-text.js";
 import { isWholeDays, moveInstant } from "../intervals.js";
 import { bigintReader, type Kernel, mapRows, nullIfAnyNull, type Problem } from "../kernel.js";
 import { commonType, type FunctionDefinition, typeOf } from "../signature.js";
+import { MOST_ELEMENTS } from "../results.js";
 
-// One row must not be able to take all the memory.
-const MOST_ELEMENTS = 1_000_000;
-// Nor may the rows of one table together.
-const MOST_IN_ALL = 50_000_000;
+// Long sequences stop first, so that the rows which filled a column do not fail their ordinary neighbours.
+const SHORT_ELEMENTS = 1000;
+const MOST_IN_ALL = { short: 50_000_000, long: 10_000_000 };
 
 const isTime = (type: DataType) => type.kind === "date" || type.kind === "timestamp";
 
 /** `valueAt` moves one way, and reaches or passes `stop` at some count of steps. */
-function valuesUpTo(stop: bigint, valueAt: (steps: number) => bigint): bigint[] | Problem {
+function valuesUpTo(stop: bigint, valueAt: (steps: number) => bigint, earlier: number): bigint[] | Problem {
   const start = valueAt(0);
   if (start === stop) return [start];
   const ascends = start < stop;
   if (ascends ? valueAt(1) <= start : valueAt(1) >= start) return "the step does not lead from the start to the stop";
   const isWithin = (value: bigint) => (ascends ? value <= stop : value >= stop);
   if (isWithin(valueAt(MOST_ELEMENTS))) return `a sequence has at most ${MOST_ELEMENTS} elements`;
+  const mostInAll = isWithin(valueAt(SHORT_ELEMENTS)) ? MOST_IN_ALL.long : MOST_IN_ALL.short;
+  if (isWithin(valueAt(Math.min(Math.max(0, mostInAll - earlier), MOST_ELEMENTS)))) {
+    return `the sequences of one task have at most ${mostInAll} elements`;
+  }
   const values: bigint[] = [];
   for (let value = start; isWithin(value); value = valueAt(values.length)) values.push(value);
   return values;
@@ -40,9 +44,8 @@ const sequence: Kernel = (inputs) => {
     const stop = readStop!(row) * unit;
     const step = stepReaders.at(-1)?.(row) ?? (start <= stop ? defaultStep : -defaultStep);
     const months = stepReaders.length === 2 ? Number(stepReaders[0]!(row)) : 0;
-    const values = valuesUpTo(stop, (steps) => moveInstant(start, months * steps, step * BigInt(steps)));
+    const values = valuesUpTo(stop, (steps) => moveInstant(start, months * steps, step * BigInt(steps)), total);
     if (typeof values === "string") return values;
-    if (total + values.length > MOST_IN_ALL) return `the sequences of one task have at most ${MOST_IN_ALL} elements`;
     total += values.length;
     return values.map(cellOf);
   });

@@ -1,14 +1,13 @@
 import { t } from "../../../columns/t.js";
 import type { FunctionDefinition } from "../signature.js";
 import { BIGINT, BINARY, cached, compiled, INT, optional, TEXT, UTF8 } from "../parameters.js";
-import { checkSize } from "../results.js";
+import { checkMatches, checkSize, MOST_ELEMENTS, type Repetition } from "../results.js";
 import { form, rowFunction, simple } from "../row-function.js";
-import { bytesOf, countCharacters, narrow, sizeOf, skipCharacters, type Span, spanOf, textOf } from "../span.js";
+import { countCharacters, narrow, sizeOf, skipCharacters, type Span, spanOf, textOf } from "../span.js";
 
-/** The span over and over, cut after this many bytes. */
-function repeated(span: Span, sizeBytes: number): Span {
+function repeated(filler: Span, sizeBytes: number): Repetition {
   checkSize(sizeBytes);
-  return spanOf(sizeBytes > 0 ? Buffer.allocUnsafe(sizeBytes).fill(bytesOf(span)) : "");
+  return { filler, sizeBytes: Math.max(0, sizeBytes) };
 }
 
 function padding(side: "start" | "end"): FunctionDefinition {
@@ -28,7 +27,8 @@ function padding(side: "start" | "end"): FunctionDefinition {
 
 function replace(text: string, search: string, replacement: string): string {
   if (search === "") return text;
-  const parts = text.split(search);
+  const parts = text.split(search, MOST_ELEMENTS + 2);
+  checkMatches(parts.length - 1);
   checkSize((parts.length - 1) * (replacement.length - search.length));
   return parts.join(replacement);
 }

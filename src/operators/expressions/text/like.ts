@@ -1,6 +1,7 @@
+import type { BytesColumn } from "../../../columns/column.js";
 import { t } from "../../../columns/t.js";
 import type { FunctionDefinition } from "../signature.js";
-import { BadValue, cached, compiled, TEXT, UTF8 } from "../parameters.js";
+import { BadValue, cached, compiled, type Parameter, TEXT, UTF8 } from "../parameters.js";
 import { simple } from "../row-function.js";
 import { skipCharacters, type Span, spanOf } from "../span.js";
 
@@ -58,17 +59,25 @@ function escapeParameter(prepare: (pattern: string) => string) {
   }, "\\");
 }
 
+const SHORT_PATTERN_BYTES = 1024;
+
+/** A match can take as many steps as the two lengths multiplied. */
+const PATTERN: Parameter<string> = {
+  ...TEXT,
+  needsTimeLimit: (column) => (column as BytesColumn).data.length > SHORT_PATTERN_BYTES,
+};
+
 const checkPattern = (_text: unknown, pattern?: string, compile?: Compiler) => compile?.(pattern ?? "");
 
 export const LIKES: Record<string, FunctionDefinition> = {
   like: simple(
-    [UTF8, TEXT, escapeParameter((pattern) => pattern)],
+    [UTF8, PATTERN, escapeParameter((pattern) => pattern)],
     t.boolean,
     (text, pattern, compile) => matches(text, compile(pattern)),
     checkPattern,
   ),
   ilike: simple(
-    [TEXT, TEXT, escapeParameter((pattern) => pattern.toLowerCase())],
+    [TEXT, PATTERN, escapeParameter((pattern) => pattern.toLowerCase())],
     t.boolean,
     (text, pattern, compile) => matches(spanOf(text.toLowerCase()), compile(pattern)),
     checkPattern,

@@ -2,12 +2,22 @@ import { t } from "../../../columns/t.js";
 import type { FunctionDefinition } from "../signature.js";
 import { javaPattern } from "./java-pattern.js";
 import { BadValue, cached, compiled, INT, optional, TEXT, UTF8 } from "../parameters.js";
-import { checkSize } from "../results.js";
+import { checkMatches, checkSize } from "../results.js";
 import { simple } from "../row-function.js";
 import { narrow, skipCharacters, type Span, textOf } from "../span.js";
 
 /** Literal text, and groups to copy. */
 type Replacement = readonly (string | ((match: RegExpExecArray) => string | undefined))[];
+
+function execute(regex: RegExp, text: string): RegExpExecArray | null {
+  try {
+    return regex.exec(text);
+  } catch (error) {
+    // V8 compiles a pattern when it is first used.
+    if (error instanceof SyntaxError) throw new BadValue("the pattern is too large");
+    throw error instanceof RangeError ? new BadValue("the text is too long for this pattern") : error;
+  }
+}
 
 class Pattern {
   readonly replacement = cached((text) => this.compileReplacement(text));
@@ -17,30 +27,26 @@ class Pattern {
 
   constructor(readonly text: string) {
     this.regex = javaPattern(text);
-    const emptyMatch = new RegExp(`|${this.regex.source}`, "u").exec("")!;
+    const emptyMatch = execute(new RegExp(`|${this.regex.source}`, "u"), "")!;
     this.groupCount = emptyMatch.length - 1;
     this.groupNames = Object.keys(emptyMatch.groups ?? {});
   }
 
   find(text: string, from = 0): RegExpExecArray | null {
     this.regex.lastIndex = from;
-    try {
-      return this.regex.exec(text);
-    } catch (error) {
-      throw error instanceof RangeError ? new BadValue("the text is too long for this pattern") : error;
-    }
+    return execute(this.regex, text);
   }
 
-  findAll(text: string): RegExpExecArray[] {
-    const matches = [];
+  *findAll(text: string): Generator<RegExpExecArray> {
+    let count = 0;
     let from = 0;
     for (let match = this.find(text, from); match; match = this.find(text, from)) {
       // V8 can find an empty match between the halves of a surrogate pair.
       const splitsPair = match[0] === "" && (text.codePointAt(match.index - 1) ?? 0) > 0xffff;
-      if (!splitsPair) matches.push(match);
+      checkMatches(++count);
+      if (!splitsPair) yield match;
       from = match.index + (match[0].length || ((text.codePointAt(match.index) ?? 0) > 0xffff ? 2 : 1));
     }
-    return matches;
   }
 
   checkGroup(group: number): number {
@@ -73,11 +79,11 @@ function checkPosition(position: number): void {
   if (position < 1) throw new BadValue("positions start at 1");
 }
 
-function replaceAll(span: Span, pattern: Pattern, replacementText: string, position: number): string | Span {
+function replaceAll(span: Span, pattern: Pattern, replacementText: string, position: number): string {
   checkPosition(position);
   const { start, end } = span;
   const from = skipCharacters(span, start, position - 1);
-  if (position > 1 && from === end) return span;
+  if (position > 1 && from === end) return textOf(span);
   let result = from === start ? "" : textOf(narrow(span, start, from));
   const text = textOf(narrow(span, from, end));
   let copied = 0;
@@ -106,7 +112,7 @@ function split(text: string, pattern: Pattern, limit: number): string[] {
   return parts;
 }
 
-const PATTERN = compiled((text) => new Pattern(text));
+const PATTERN = { ...compiled((text) => new Pattern(text)), needsTimeLimit: () => true };
 const checkGroup = (_text?: string, pattern?: Pattern, group?: number) => pattern?.checkGroup(group ?? 0);
 const groupText = (match: RegExpExecArray | null, pattern: Pattern, group: number) =>
   match?.[pattern.checkGroup(group)] ?? "";
@@ -122,7 +128,7 @@ export const REGEXES: Record<string, FunctionDefinition> = {
   regexp_extract_all: simple(
     [TEXT, PATTERN, optional(INT, 1)],
     t.array(t.string),
-    (text, pattern, group) => pattern.findAll(text).map((match) => groupText(match, pattern, group)),
+    (text, pattern, group) => Array.from(pattern.findAll(text), (match) => groupText(match, pattern, group)),
     checkGroup,
   ),
   regexp_replace: simple(
