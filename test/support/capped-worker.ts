@@ -32,7 +32,6 @@ export function cappedWorker(stream, { cwd = scratchFolder() } = {}) {
     async finish(mostMb) {
       const { logs } = await worker.stop();
       expect(logs.filter((line) => line.message.includes("thread died"))).toEqual([]);
-      if (process.env.SHOW_PEAK) console.log(logs.find((line) => line.peakMb).peakMb);
       expect(logs.find((line) => line.peakMb).peakMb).toBeLessThan(mostMb);
       const reasons = new Map();
       for await (const { reason } of readDeadLetters(openStore(`${cwd}/checkpoint`, nodeDisk))) {

@@ -13,9 +13,9 @@ import { hasRow } from "./row-set.js";
 const RUN_MS = 200;
 /** For a row that was interrupted and is tried again. Once a row has failed, others get RUN_MS, as many may follow. */
 const RETRY_MS = 2000;
-/** A run's results wait on the heap, so it ends when their rows, characters and elements add up to this. */
-const RUN_WEIGHT = 2 ** 20;
-const ROW_WEIGHT = 16;
+/** A run's results wait on the heap, so it ends when they fill about this much. */
+const RUN_BYTES = 2 ** 20;
+const VALUE_BYTES = 48;
 
 let sandbox: { readonly script: Script; readonly context: { work?: () => void } } | undefined;
 
@@ -43,6 +43,11 @@ function outcomeOf(compute: (row: number) => Result, row: number): Result | BadV
   }
 }
 
+function sizeBytesOf(outcome: Result | BadValue): number {
+  if (Array.isArray(outcome)) return VALUE_BYTES * (1 + outcome.length);
+  return VALUE_BYTES + (typeof outcome === "string" ? outcome.length : 0);
+}
+
 /** Fails the rows that take too long. Ask for rows in order. `compute` must leave nothing half-changed at any point. */
 export function withTimeLimit({ length, rows }: Inputs, compute: (row: number) => Result): (row: number) => Result {
   let firstRow = 0;
@@ -50,10 +55,10 @@ export function withTimeLimit({ length, rows }: Inputs, compute: (row: number) =
   let retryMs = RETRY_MS;
 
   function run(): void {
-    for (let row = firstRow, weight = 0; row < length && weight < RUN_WEIGHT; row++) {
+    for (let row = firstRow, sizeBytes = 0; row < length && sizeBytes < RUN_BYTES; row++) {
       const outcome = hasRow(rows, row) ? outcomeOf(compute, row) : null;
       outcomes.push(outcome);
-      weight += ROW_WEIGHT + (typeof outcome === "string" || Array.isArray(outcome) ? outcome.length : 0);
+      sizeBytes += sizeBytesOf(outcome);
     }
   }
 

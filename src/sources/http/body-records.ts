@@ -21,6 +21,7 @@ export const MAX_RECORDS = 250_000;
 
 const WIDE_TEXT = /^(fffe|feff|0000feff|((?!00)..00){2}|(00(?!00)..){2}|(?!00)..000000|000000(?!00))/;
 const ADJOINING_OBJECTS = ["}{", "}\r{", "} {"];
+const PRETTY_OPENINGS = ["\n{\n", "\n{\r"];
 const LETTER_X = 0x78;
 
 const decodeNoColumns = jsonDecoder([]);
@@ -116,14 +117,15 @@ function asObjects(text: Buffer): Frame | undefined {
   }
 }
 
-/** The quick test for NDJSON: no single JSON value holds "}" and then "{". */
+/** The quick test for NDJSON: no single JSON value holds "}" and then "{", and no line of it is "{" alone. */
 function beginsWithObjectLines(text: Buffer, firstLineEnd: number): boolean {
   const secondLine = skipSpace(text, firstLineEnd);
   const secondLineEnd = text.indexOf(LINE_FEED, secondLine);
   return (
     lastByteBefore(text, firstLineEnd) === CLOSE_BRACE &&
     text[secondLine] === OPEN_BRACE &&
-    lastByteBefore(text, secondLineEnd < 0 ? text.length : secondLineEnd) === CLOSE_BRACE
+    lastByteBefore(text, secondLineEnd < 0 ? text.length : secondLineEnd) === CLOSE_BRACE &&
+    !PRETTY_OPENINGS.some((opening) => text.includes(opening))
   );
 }
 

@@ -30,6 +30,7 @@ test.each([
   ["a pretty-printed object that was cut", '{\n  "a": [\n    {"b":1}\n', ['{\n  "a": [\n    {"b":1}']],
   ["an array with a bad element", '\ufeff [{"a":"],"},\n {"a":}, 3]\n', ['{"a":"],"}', '{"a":}', "3"]],
   ["lines that end in CR", '{"a":1}\r{"a":2}\r', ['{"a":1}', '{"a":2}']],
+  ["pretty-printed objects after empty ones", '{}\n{}\n{\n "a": 1\n}', ["{}", "{}", '{\n "a": 1\n}']],
   ["an empty array", "[]", []],
   ["bad lines that enclose a good one", '{"a":1,\n{"b":2}\n"c":3}', ['{"a":1,', '{"b":2}', '"c":3}']],
 ])("finds the records of %s", (_, body, expected) => {
