@@ -5,6 +5,7 @@ import { codeOf, messageOf, OncewardError } from "../common/errors.js";
 import { type Logger, type LogLevel, standardLogger } from "../common/log.js";
 import { explain } from "../driver/explain.js";
 import { ACCEPTANCES } from "../driver/job-spec.js";
+import type { ChaosFlags } from "./chaos/chaos.js";
 import type { RunFlags } from "./run.js";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
@@ -13,6 +14,8 @@ function wholeNumber(text: string): number {
   if (/^\d+$/.test(text)) return Number(text);
   throw new InvalidArgumentError("Use a whole number.");
 }
+
+const collected = (text: string, earlier: string[] = []) => [...earlier, text];
 
 /** Reports a failure as one message. Only a bug gets a stack trace. */
 async function conclude(log: Logger, work: () => Promise<void>): Promise<void> {
@@ -64,6 +67,23 @@ program
     // A reader such as `head` may leave early.
     process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : 1));
     return conclude(standardLogger(), async () => (await import("./dead-letters.js")).printDeadLetters(file, flags));
+  });
+
+program
+  .command("chaos")
+  .description("run a job undisturbed and then under kills, away from its real outputs, and compare")
+  .argument("<job>", "the job's file")
+  .option("--kills <number>", "how often to kill it", wholeNumber, 10)
+  .option("--seed <number>", "repeat the kills of an earlier test (default: a new one)", wholeNumber)
+  .option("--input <source=file>", "a sample in place of a source, one record a line (may be repeated)", collected)
+  .option("--max-records <number>", "the most to record of each source", wholeNumber, 100_000)
+  .option("--max-size <size>", "the same, as a size", "128MB")
+  .option("--keep", "keep the scratch folder even if nothing differs")
+  .action((file: string, flags: ChaosFlags) => {
+    const log = standardLogger();
+    // A reader such as `head` may leave early, and the scratch folder must still be removed.
+    process.stdout.on("error", () => undefined);
+    return conclude(log, async () => (await import("./chaos/chaos.js")).chaos(file, flags, log));
   });
 
 await program.showHelpAfterError('Run "onceward help <command>" for its flags.').parseAsync();

@@ -19,6 +19,11 @@ export class ManualClock implements Clock {
     return this.nowMs;
   }
 
+  /** How many are asleep. */
+  get sleeping(): number {
+    return this.sleepers.size;
+  }
+
   sleep(delayMs: number, signal?: AbortSignal): Promise<void> {
     return new Promise((resolve) => {
       const onAbort = () => this.wakeThoseDue();
