@@ -35,12 +35,11 @@ export class BatchLog {
     this.deadLettersFolder = owner.key("dead-letters", queryFolder(query));
   }
 
-  get location(): string {
-    return this.owner.store.locate(this.folder);
-  }
+  readonly locate = (kind: "plans" | "results", batch: number): string =>
+    this.owner.store.locate(this.keyOf(kind, batch));
 
-  /** Everything after the given batch, in order. */
-  async readAfter(batch: number): Promise<{ plans: BatchPlan[]; results: BatchResult[] }> {
+  /** Everything after the given batch, in order, and whether the last plan's dead letters have been published. */
+  async readAfter(batch: number): Promise<{ plans: BatchPlan[]; results: BatchResult[]; isLastPublished: boolean }> {
     const plans: BatchPlan[] = [];
     const results: BatchResult[] = [];
     for (const number of await this.numbersAfter("plans", batch)) {
@@ -48,7 +47,9 @@ export class BatchLog {
     }
     for (const number of await this.numbersAfter("results", batch))
       results.push((await this.readResult(number)).result);
-    return { plans, results };
+    const lastPlan = plans.at(-1);
+    const published = lastPlan && (await this.owner.store.stat(this.deadLettersKey(lastPlan.batch, "rejected", 0)));
+    return { plans, results, isLastPublished: published !== undefined };
   }
 
   writePlan(plan: BatchPlan): Promise<void> {
@@ -113,8 +114,14 @@ export class BatchLog {
 
   /** The name follows from the batch, so publishing again changes nothing. */
   publishDeadLetters(batch: number, kind: "rejected" | "refused", index: number, bytes: Buffer): Promise<void> {
-    const key = `${this.deadLettersFolder}/${numberedName(batch)}.${kind === "refused" ? "sink." : ""}${numberedName(index)}`;
-    return this.owner.store.put(key, deadLettersFormat.encode({ batch }, [bytes]));
+    return this.owner.put(this.deadLettersKey(batch, kind, index), deadLettersFormat.encode({ batch }, [bytes]));
+  }
+
+  /** Empties the published refusals of a commit that the sink no longer has, since the next may refuse other rows. */
+  async withdrawRefusals(batch: number): Promise<void> {
+    for (let index = 0; await this.owner.store.stat(this.deadLettersKey(batch, "refused", index)); index++) {
+      await this.publishDeadLetters(batch, "refused", index, Buffer.alloc(0));
+    }
   }
 
   /** Deletes what a durable checkpoint covers, with whatever dead attempts at those batches staged. */
@@ -152,6 +159,10 @@ export class BatchLog {
 
   private async numbersAfter(kind: string, batch: number): Promise<number[]> {
     return (await listNumbers(this.owner.store, `${this.folder}/${kind}`)).filter((number) => number > batch);
+  }
+
+  private deadLettersKey(batch: number, kind: "rejected" | "refused", index: number): string {
+    return `${this.deadLettersFolder}/${numberedName(batch)}.${kind === "refused" ? "sink." : ""}${numberedName(index)}`;
   }
 
   private keyOf(kind: string, batch: number): string {

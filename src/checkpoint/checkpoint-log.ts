@@ -1,15 +1,32 @@
 import { OncewardError } from "../common/errors.js";
+import type { Store } from "../storage/store.js";
 import { numberedName } from "../storage/stored-format.js";
-import { listNumbers, type Ownership } from "./ownership.js";
+import { listNumbers, Ownership } from "./ownership.js";
 import { type Checkpoint, checkpointFormat } from "./records.js";
 
 /** The numbered checkpoints of one shard. Only the latest counts. */
 export class CheckpointLog {
   private numbers: number[] = [];
 
-  constructor(private readonly owner: Ownership) {}
+  private constructor(readonly owner: Ownership) {}
 
-  async readLatest(): Promise<Checkpoint | undefined> {
+  /** Claims the shard, and reads its latest checkpoint. */
+  static async open(
+    store: Store,
+    shard: number,
+    timeMs: number,
+  ): Promise<{ log: CheckpointLog; last: Checkpoint | undefined }> {
+    for (let knownEpoch = 0; ;) {
+      const log = new CheckpointLog(await Ownership.claim(store, shard, timeMs, knownEpoch));
+      const last = await log.readLatest();
+      await log.owner.check();
+      if (!last || last.epoch < log.owner.epoch) return { log, last };
+      // An epoch's file was lost. Files and markers are named by epochs, so none may be used twice.
+      knownEpoch = last.epoch;
+    }
+  }
+
+  private async readLatest(): Promise<Checkpoint | undefined> {
     const { store } = this.owner;
     const folder = this.owner.key("checkpoints");
     for (const name of ["epochs", "state", "checkpoints"]) await store.adopt(this.owner.key(name));
@@ -27,7 +44,11 @@ export class CheckpointLog {
   async write(checkpoint: Checkpoint): Promise<void> {
     const next = (this.numbers.at(-1) ?? 0) + 1;
     await this.owner.create(this.keyOf(next), checkpointFormat.encode(checkpoint));
-    await this.owner.store.remove(this.numbers.map((older) => this.keyOf(older)));
+    // An older one that came back after what it needs was trimmed would hide the loss of this one.
+    await this.owner.store.remove(
+      this.numbers.map((older) => this.keyOf(older)),
+      { durably: true },
+    );
     this.numbers = [next];
   }
 

@@ -20,9 +20,10 @@ export class Ownership {
     readonly epoch: number,
   ) {}
 
-  static async claim(store: Store, shard: number, timeMs: number): Promise<Ownership> {
+  /** `knownEpoch` has been used, whether or not its file is there. */
+  static async claim(store: Store, shard: number, timeMs: number, knownEpoch = 0): Promise<Ownership> {
     const folder = `${shardFolder(shard)}/epochs`;
-    let epoch = ((await listNumbers(store, folder)).at(-1) ?? 0) + 1;
+    let epoch = Math.max((await listNumbers(store, folder)).at(-1) ?? 0, knownEpoch) + 1;
     while (!(await store.create(`${folder}/${numberedName(epoch)}`, epochFormat.encode({ epoch, timeMs })))) epoch++;
     return new Ownership(store, shard, epoch);
   }
@@ -33,9 +34,7 @@ export class Ownership {
 
   /** Throws FENCED if a later owner exists. */
   async check(): Promise<void> {
-    if (await this.store.stat(this.key("epochs", numberedName(this.epoch + 1)))) {
-      throw this.fenced(`A later start has taken over from this one, whose epoch is ${this.epoch}.`);
-    }
+    await this.checkLatest();
     if (!(await this.store.stat(this.key("epochs", numberedName(this.epoch))))) {
       throw new OncewardError(
         "CHECKPOINT_INCONSISTENT",
@@ -45,11 +44,25 @@ export class Ownership {
     }
   }
 
-  /** Creates a record that only the owner may. The check comes after, since a freeze can come at any moment before. */
+  /**
+   * Creates a record that only the owner may. The guard keeps a replaced owner's record out, since its successor may
+   * have swept what it names. The check afterwards is for a freeze that came later.
+   */
   async create(key: string, chunks: readonly Uint8Array[]): Promise<void> {
-    const created = await this.store.create(key, chunks);
+    const created = await this.store.create(key, chunks, () => this.checkLatest());
     await this.check();
     if (!created) throw this.fenced(`Another process has written ${this.store.locate(key)}.`);
+  }
+
+  /** Writes or replaces a record, unless a later owner exists. */
+  put(key: string, chunks: readonly Uint8Array[]): Promise<void> {
+    return this.store.put(key, chunks, () => this.checkLatest());
+  }
+
+  private async checkLatest(): Promise<void> {
+    if (await this.store.stat(this.key("epochs", numberedName(this.epoch + 1)))) {
+      throw this.fenced(`A later start has taken over from this one, whose epoch is ${this.epoch}.`);
+    }
   }
 
   private fenced(facts: string): OncewardError {

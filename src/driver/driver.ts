@@ -1,7 +1,8 @@
 import { setMaxListeners } from "node:events";
 import { CheckpointLog } from "../checkpoint/checkpoint-log.js";
-import { Ownership } from "../checkpoint/ownership.js";
+import type { Ownership } from "../checkpoint/ownership.js";
 import { StateRuns } from "../checkpoint/state-runs.js";
+import { codeOf } from "../common/errors.js";
 import { localPathOf, openStore } from "../storage/open-store.js";
 import { Checkpointer } from "./checkpointer.js";
 import { Alarm, Mutex } from "./concurrency.js";
@@ -28,6 +29,8 @@ export class Driver {
   private readonly feeds: Feed[] = [];
   private readonly runners: QueryRunner[] = [];
   private checkpointer!: Checkpointer;
+  /** Each throws FENCED if another process has taken over. */
+  private readonly fences: (() => unknown)[] = [];
 
   constructor(
     private readonly spec: JobSpec,
@@ -78,15 +81,14 @@ export class Driver {
     if (checkpointFolder !== settings.dataDir) await this.lock(checkpointFolder);
     const dataLock = await this.lock(settings.dataDir);
     const store = openStore(settings.checkpointLocation, runtime.disk);
-    const owner = await Ownership.claim(store, settings.shard, runtime.clock.now());
-    const checkpoints = new CheckpointLog(owner);
-    const last = await checkpoints.readLatest();
+    const { log: checkpoints, last } = await CheckpointLog.open(store, settings.shard, runtime.clock.now());
+    this.fences.push(() => checkpoints.owner.check());
     if (last) {
       const how = last.isCleanStop ? "Resuming" : "Recovering";
       runtime.log.info(`${how} from the checkpoint of ${new Date(last.timeMs).toISOString()} in ${store.locate("")}.`);
       if (!last.isCleanStop) runtime.observer({ kind: "recovery", cause: "restart" });
     }
-    const job = this.contextFor(owner, dataLock, last?.jobId ?? runtime.newId());
+    const job = this.contextFor(checkpoints.owner, dataLock, last?.jobId ?? runtime.newId());
     const { sources, queries, dormantSources, removedQueries } = await reconcile(job, spec, last);
 
     for (const [index, { saved, plannedSequence }] of sources.entries()) {
@@ -117,6 +119,7 @@ export class Driver {
   private async lock(folder: string): Promise<WriterLock> {
     const lock = await lockFolder(this.runtime.disk, folder, this.settings.shard);
     this.closers.push(lock.release);
+    this.fences.push(lock.check);
     return lock;
   }
 
@@ -179,8 +182,18 @@ export class Driver {
     await Promise.all(this.feeds.map((feed) => feed.mirrorPosition()));
   }
 
+  /** To a process that was replaced while it was frozen, its successor's work looks like damage. */
+  private async blameSuccessor(): Promise<void> {
+    try {
+      for (const check of this.fences) await check();
+    } catch (error) {
+      if (codeOf(error) === "FENCED") this.failure = { error };
+    }
+  }
+
   /** Throws the job's failure, if it had one. */
   private async close(): Promise<void> {
+    if (this.failure) await this.blameSuccessor();
     for (const close of this.closers.splice(0).reverse()) await close().catch(this.fail);
     if (this.failure) throw explain(this.failure.error);
     this.phase = "stopped";

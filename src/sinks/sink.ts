@@ -71,6 +71,8 @@ export interface OutputState {
   readonly markers: readonly Marker[];
   /** This writer has stored rows, and the output now holds none. */
   readonly emptied: boolean;
+  /** Where this writer's marker is kept, for messages. */
+  readonly markerLocation?: string;
 }
 
 export interface Refusal {
@@ -98,7 +100,7 @@ export interface SinkWriter {
     /**
      * Durably makes this the writer's marker, and finishes whatever a commit of that batch left undone. It fails as
      * FENCED if the stored marker has a higher epoch, or is not `replaces`. `force` skips both checks and forgets that
-     * rows were stored.
+     * rows were stored. No commit that was begun before it may take effect after it.
      */
     claim(marker: Marker, options: { readonly replaces: Marker | undefined; readonly force: boolean }): Promise<void>;
   };

@@ -2,9 +2,14 @@ import { randomUUID } from "node:crypto";
 import path from "node:path";
 import { codeOf } from "../common/errors.js";
 import { type Disk, type DiskEntry, type DiskFile, type FileFacts, withFile } from "./disk.js";
-import type { Store, Upload } from "./store.js";
+import type { Guard, Store, Upload } from "./store.js";
 
 const isTemporary = (name: string) => /^\.[0-9a-f-]{36}\.tmp$/.test(name);
+
+const writing = (chunks: readonly Uint8Array[], guard?: Guard) => async (file: DiskFile) => {
+  await file.write(0, chunks);
+  await guard?.();
+};
 
 export class LocalStore implements Store {
   private readonly madeFolders = new Map<string, Promise<void>>();
@@ -35,8 +40,8 @@ export class LocalStore implements Store {
     return withFile(this.disk.open(this.locate(key), "read"), (file) => file.read(start, length));
   }
 
-  put(key: string, chunks: readonly Uint8Array[]): Promise<void> {
-    return this.putWith(key, (file) => file.write(0, chunks));
+  put(key: string, chunks: readonly Uint8Array[], guard?: Guard): Promise<void> {
+    return this.putWith(key, writing(chunks, guard));
   }
 
   /** As `put`. If another writer adopts the folder once `fill` has begun, this fails. */
@@ -46,9 +51,9 @@ export class LocalStore implements Store {
     await this.disk.syncFolder(path.dirname(target));
   }
 
-  async create(key: string, chunks: readonly Uint8Array[]): Promise<boolean> {
+  async create(key: string, chunks: readonly Uint8Array[], guard?: Guard): Promise<boolean> {
     const target = this.locate(key);
-    const temporary = await this.writeBeside(target, (file) => file.write(0, chunks));
+    const temporary = await this.writeBeside(target, writing(chunks, guard));
     const created = await this.disk.link(temporary, target);
     await this.disk.remove(temporary);
     await this.disk.syncFolder(path.dirname(target));
@@ -93,12 +98,14 @@ export class LocalStore implements Store {
     for (const folder of folders) await this.disk.syncFolder(folder);
   }
 
-  async remove(keys: readonly string[]): Promise<void> {
+  async remove(keys: readonly string[], options?: { readonly durably: boolean }): Promise<void> {
     for (const key of keys) {
       const target = this.locate(key);
       if (this.madeFolders.has(target)) this.madeFolders.clear();
       await this.disk.remove(target);
     }
+    if (!options?.durably) return;
+    for (const folder of new Set(keys.map((key) => path.dirname(this.locate(key))))) await this.disk.syncFolder(folder);
   }
 
   async adopt(folder: string): Promise<void> {

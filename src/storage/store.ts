@@ -8,6 +8,12 @@ export interface Upload {
   abort(): Promise<void>;
 }
 
+/**
+ * Called when an object is written and has no name yet. If it throws, or another writer adopts the folder after it was
+ * called, the object never gets its name. So a writer that checks its right here can change nothing once replaced.
+ */
+export type Guard = () => Promise<void>;
+
 /** Objects under one location, named by keys with "/" between their parts. The key "" is the location itself. */
 export interface Store {
   /** The full path or URL of a key, for messages. */
@@ -19,14 +25,14 @@ export interface Store {
   /** Returns fewer bytes only at the end of the object. */
   readRange(key: string, start: number, length: number): Promise<Buffer>;
   /** Writes or replaces an object, atomically and durably. */
-  put(key: string, chunks: readonly Uint8Array[]): Promise<void>;
+  put(key: string, chunks: readonly Uint8Array[], guard?: Guard): Promise<void>;
   /** As `put`, but only if the key is free. Returns whether it was. */
-  create(key: string, chunks: readonly Uint8Array[]): Promise<boolean>;
+  create(key: string, chunks: readonly Uint8Array[], guard?: Guard): Promise<boolean>;
   upload(key: string): Promise<Upload>;
   /** Renames each object atomically, and all of them durably. A move that has been made already is harmless. */
   move(moves: readonly { readonly from: string; readonly to: string }[]): Promise<void>;
-  /** Removes objects or whole folders, if they exist. A power cut may bring them back. */
-  remove(keys: readonly string[]): Promise<void>;
+  /** Removes objects or whole folders, if they exist. A power cut may bring them back, unless it is done `durably`. */
+  remove(keys: readonly string[], options?: { readonly durably: boolean }): Promise<void>;
   /**
    * Takes over a folder that a dead writer may have left: drops its half-written objects and makes the whole ones
    * durable, so that nothing is built on an object that a power cut could still undo.

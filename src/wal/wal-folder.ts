@@ -43,8 +43,16 @@ export class WalFolder {
     });
   }
 
-  open(segment: Segment): Promise<DiskFile> {
-    return this.place.disk.open(this.store.locate(segment.name), "update");
+  async open(segment: Segment): Promise<DiskFile> {
+    const file = await this.place.disk.open(this.store.locate(segment.name), "update");
+    try {
+      // A successor replaces an empty segment under the same name.
+      this.place.checkOwner();
+      return file;
+    } catch (error) {
+      await file.close();
+      throw error;
+    }
   }
 
   /** Makes the frames that a scan found durable, keeps its torn tail, and drops the segments that it passed over. */
@@ -89,7 +97,8 @@ export async function peekWal(
 /** Starts a new log in a folder that holds none, or an unused one. */
 export async function createWal(place: WalPlace, incarnation: string, firstSequence: number): Promise<void> {
   const folder = new WalFolder(place);
-  const unused = await segmentNames(folder.store);
+  // One of the same name is replaced in one step, so that a crash here does not look like a lost log.
+  const unused = (await segmentNames(folder.store)).filter((name) => name !== segmentName(firstSequence));
   place.checkOwner();
   await folder.store.remove(unused);
   // Opening the log replaces this segment with one that has room.

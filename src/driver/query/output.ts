@@ -49,6 +49,7 @@ export class Output {
     if (this.isIgnored) return;
     const { claim, replaces, accepted } = decideOutput({
       destination: sink.destination,
+      locateResult: (batch) => this.query.batchLog.locate("results", batch),
       writer,
       // A save mode has already said what other writers' rows mean.
       queryIds: spec.saveMode ? output.markers.map((marker) => marker.queryId) : this.query.jobQueryIds,
@@ -65,6 +66,8 @@ export class Output {
     await claiming.catch((error) => this.passOverLoss(error, claim));
     await owner.check();
     [this.marker, this.generation] = [claim, claim.generation];
+    if (pending && claim.batch < pending.progress.sinkBatch)
+      await this.query.batchLog.withdrawRefusals(pending.progress.batch);
   }
 
   /** Commits the result's rows, unless the sink has them, and keeps those that it refused. Returns how many those are. */

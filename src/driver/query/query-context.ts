@@ -56,7 +56,9 @@ export function queryContext(
 /** The last frame that a query has no more need of. Where it is new to a source, or the WAL is, the checkpoint says. */
 export function readSequence(feed: Feed, progress: Progress): number {
   if (progress.isFinished) return feed.headSequence;
-  return Math.max(progress.sequences[feed.spec.name] ?? 0, feed.saved.sequence);
+  // A source may be named "constructor".
+  const { name } = feed.spec;
+  return Math.max(Object.hasOwn(progress.sequences, name) ? progress.sequences[name]! : 0, feed.saved.sequence);
 }
 
 export interface SourceTask extends TaskInput {

@@ -145,11 +145,11 @@ export class QueryRunner {
     const { batchLog } = this.query;
     const { operators, droppedOperatorIds } = this.saved;
     const checkpointed = this.saved.progress;
-    const { plans, results } = await batchLog.readAfter(checkpointed.batch);
+    const found = await batchLog.readAfter(checkpointed.batch);
     const { plannedBatch } = this;
-    const recovery = decideBatches({ location: batchLog.location, checkpointed, plannedBatch, plans, results });
+    const recovery = decideBatches({ ...found, locate: batchLog.locate, checkpointed, plannedBatch });
     if (operators.length + droppedOperatorIds.length > 0) {
-      await this.restoreState([checkpointed, ...results.map((result) => result.progress)]);
+      await this.restoreState([checkpointed, ...found.results.map((result) => result.progress)]);
     }
     return recovery;
   }

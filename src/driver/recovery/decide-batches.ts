@@ -5,13 +5,15 @@ import { OncewardError } from "../../common/errors.js";
 
 export interface FoundBatches {
   /** For messages. */
-  readonly location: string;
+  readonly locate: (kind: "plans" | "results", batch: number) => string;
   readonly checkpointed: Progress;
   /** The last batch that is known to have been planned. */
   readonly plannedBatch: number;
   /** Those after the checkpoint, in order. */
   readonly plans: readonly BatchPlan[];
   readonly results: readonly BatchResult[];
+  /** Something of the last plan's batch can be seen, so it had a result. */
+  readonly isLastPublished: boolean;
 }
 
 export interface BatchRecovery {
@@ -28,10 +30,11 @@ export function decideBatches(found: FoundBatches): BatchRecovery {
   const lastBatch = Math.max(found.plannedBatch, plans.at(-1)?.batch ?? 0, results.at(-1)?.progress.batch ?? 0);
   for (let batch = checkpointed.batch + 1, index = 0; batch <= lastBatch; batch++, index++) {
     const lacksPlan = plans[index]?.batch !== batch;
-    if (!lacksPlan && (batch === lastBatch || results[index]?.progress.batch === batch)) continue;
+    const mayLackResult = batch === lastBatch && !found.isLastPublished;
+    if (!lacksPlan && (mayLackResult || results[index]?.progress.batch === batch)) continue;
     throw new OncewardError(
       "CHECKPOINT_INCONSISTENT",
-      `The ${lacksPlan ? "plan" : "result"} of batch ${batch} is missing from ${found.location}. ` +
+      `The ${lacksPlan ? "plan" : "result"} of batch ${batch} is missing: ${found.locate(lacksPlan ? "plans" : "results", batch)}. ` +
         `The checkpoint covers batch ${checkpointed.batch}, and batch ${lastBatch} was planned.`,
       "Restore the checkpoint location from a backup.",
     );

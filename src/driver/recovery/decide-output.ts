@@ -6,6 +6,7 @@ import type { Acceptance } from "../job-spec.js";
 export interface FoundOutput {
   /** For messages. */
   readonly destination: string;
+  readonly locateResult: (batch: number) => string;
   readonly writer: WriterIdentity;
   /** Those of all the queries that the job has now. They may share an output. */
   readonly queryIds: readonly string[];
@@ -62,10 +63,11 @@ export function decideOutput(found: FoundOutput): OutputRecovery {
   // Rows that a sink staged went with its output. Rows that the driver holds can still be written.
   const afterLoss = pending?.receipt === null ? finished : latest;
   const query = `query "${writer.queryName}"`;
+  const where = output.markerLocation ? ` in ${output.markerLocation}` : "";
 
   if (!own) {
     if (afterLoss.sinkBatch > 0) {
-      const facts = `The checkpoint says that ${query} wrote batch ${afterLoss.sinkBatch}, but ${destination} has none of its output.`;
+      const facts = `The checkpoint says that ${query} wrote batch ${afterLoss.sinkBatch}, but ${destination} has none of its output, by the markers${where}.`;
       return mismatch("missing-output", facts, afterLoss);
     }
     const stranger = output.markers.find((marker) => !found.queryIds.includes(marker.queryId) && marker.batch > 0);
@@ -76,12 +78,13 @@ export function decideOutput(found: FoundOutput): OutputRecovery {
   }
 
   if (own.batch < finished.sinkBatch) {
-    const facts = `The checkpoint says that ${query} wrote batch ${finished.sinkBatch}, but ${destination} is at batch ${own.batch}, as if restored from a backup.`;
+    const facts = `The checkpoint says that ${query} wrote batch ${finished.sinkBatch}, but ${destination} is at batch ${own.batch}${where}, as if restored from a backup.`;
     return mismatch("missing-output", facts, afterLoss);
   }
   const isUnknownEpoch = found.hasTriedClaim ? own.epoch > writer.epoch : own.epoch >= writer.epoch;
   if (isUnknownEpoch || !(isAt(own, finished) || isAt(own, latest))) {
-    const facts = `The checkpoint is an old copy: ${destination} holds batch ${own.batch} of ${query} from a run that it does not know of.`;
+    const orLost = own.batch > latest.batch ? `, or has lost ${found.locateResult(own.batch)}` : "";
+    const facts = `The checkpoint is an old copy${orLost}: ${destination} holds batch ${own.batch} of ${query} from a run that it does not know of.`;
     // A new generation keeps the batches that are written again from replacing those that are there.
     return mismatch("used-output", facts, isAt(own, finished) ? finished : latest, 1);
   }

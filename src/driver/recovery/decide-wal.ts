@@ -6,6 +6,7 @@ export interface FoundWal {
   /** For messages. */
   readonly source: string;
   readonly folder: string;
+  readonly checkpoints: string;
   readonly guarantee: SourceGuarantee;
   readonly saved: SourceCheckpoint | undefined;
   readonly wal: { readonly incarnation: string; readonly isUnused: boolean } | undefined;
@@ -27,7 +28,7 @@ export function decideWal(found: FoundWal): WalRecovery {
   if (wal && !wal.isUnused) {
     throw new OncewardError(
       "WAL_MISMATCH",
-      `The write-ahead log in ${folder} holds records for another checkpoint.`,
+      `The write-ahead log in ${folder} holds records for another checkpoint than any in ${found.checkpoints}.`,
       "Use the checkpoint that it belongs to, or another data folder. Delete it only if its records may be lost.",
     );
   }

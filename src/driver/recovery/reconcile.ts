@@ -40,9 +40,9 @@ function startingProgress(): Progress {
 async function survey(job: JobContext, saved: QueryCheckpoint) {
   const log = new BatchLog(job.owner, saved);
   await log.adopt();
-  const { plans, results } = await log.readAfter(saved.progress.batch);
-  const { location } = log;
-  decideBatches({ location, checkpointed: saved.progress, ...saved, plans, results });
+  const found = await log.readAfter(saved.progress.batch);
+  const { plans } = found;
+  decideBatches({ ...found, locate: log.locate, checkpointed: saved.progress, plannedBatch: saved.plannedBatch });
   const plannedSequences = new Map(Object.entries(saved.progress.sequences));
   for (const { source, lastSequence } of plans.flatMap((plan) => plan.inputs))
     plannedSequences.set(source, lastSequence);
@@ -64,6 +64,7 @@ async function reconcileSource(job: JobContext, spec: SourceSpec, last: Checkpoi
   const decision = decideWal({
     source: name,
     folder,
+    checkpoints: job.owner.store.locate(job.owner.key("checkpoints")),
     guarantee: source.guarantee,
     saved,
     wal,

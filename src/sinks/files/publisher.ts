@@ -42,7 +42,7 @@ export class Publisher {
       markers.push(manifest.marker);
       if (name === writerName(this.writer)) emptied = await this.isEmptied(manifest);
     }
-    return { markers, emptied };
+    return { markers, emptied, markerLocation: this.store.locate(manifestFolder(writerName(this.writer))) };
   }
 
   async claim(marker: Marker, options: { replaces: Marker | undefined; force: boolean }): Promise<void> {
