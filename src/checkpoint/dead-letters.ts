@@ -12,7 +12,7 @@ export interface DeadLetter {
   readonly reason: string;
   readonly source?: string;
   readonly position?: JsonObject;
-  /** The record's bytes: as text if they are UTF-8, or else in base64. */
+  /** The record's bytes: as text, or in base64 if they are not text. */
   readonly value?: string;
   readonly valueBase64?: string;
   /** The output row as JSON text, where that is what failed. */

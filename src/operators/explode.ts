@@ -1,10 +1,18 @@
 import { builderFor } from "../columns/builder.js";
-import { cellAt, type Column, columnNamed, isValid, type ListColumn, type StructColumn } from "../columns/column.js";
+import {
+  cellAt,
+  type Column,
+  columnNamed,
+  isValid,
+  type ListColumn,
+  type RowFailure,
+  type StructColumn,
+} from "../columns/column.js";
 import { t } from "../columns/t.js";
-import { takeColumn } from "../columns/take.js";
+import { rowsWithout, takeColumn } from "../columns/take.js";
 import type { ExplodeNode } from "../plan/plan-node.js";
 import { evaluateAll } from "./evaluate-rows.js";
-import { originsAt, type Step, type UserFunctions } from "./rows.js";
+import { originsAt, reject, type Step, type UserFunctions } from "./rows.js";
 
 const NO_ITEM = -1;
 
@@ -15,14 +23,56 @@ function takeItems(column: Column, items: readonly number[], hasGaps: boolean): 
   return builder.finish();
 }
 
+// A row's kept columns are copied for each of its items, so a small record can stand for gigabytes.
+const ITEM_BYTES = 32;
+const MOST_ROW_MIB = 256;
+// Large rows stop first, so that those which filled a task do not fail their ordinary neighbours.
+const SMALL_ROW_BYTES = 2 ** 16;
+const MOST_TASK_MIB = { small: 1536, large: 1024 };
+
+/** About how much memory the rows from `start` up to `end` fill. */
+function sizeBytesOf(column: Column, start: number, end: number): number {
+  const ownBytes = 8 * (end - start);
+  switch (column.layout) {
+    case "bytes":
+      return ownBytes + column.offsets[end]! - column.offsets[start]!;
+    case "list":
+      return ownBytes + sizeBytesOf(column.items, column.offsets[start]!, column.offsets[end]!);
+    case "struct":
+      return column.children.reduce((sum, child) => sum + sizeBytesOf(child, start, end), 0);
+    default:
+      return ownBytes;
+  }
+}
+
+function oversizedRows(list: ListColumn, kept: readonly Column[]): RowFailure[] {
+  const failures: RowFailure[] = [];
+  for (let row = 0, taskBytes = 0; row < list.length; row++) {
+    const items = isValid(list, row) ? list.offsets[row + 1]! - list.offsets[row]! : 0;
+    const rowBytes = items * kept.reduce((sum, column) => sum + sizeBytesOf(column, row, row + 1), ITEM_BYTES);
+    const mostMib = rowBytes > SMALL_ROW_BYTES ? MOST_TASK_MIB.large : MOST_TASK_MIB.small;
+    if (rowBytes > MOST_ROW_MIB * 2 ** 20) {
+      failures.push({ row, reason: `its ${items} exploded rows would be larger than ${MOST_ROW_MIB} MiB` });
+    } else if (taskBytes + rowBytes > mostMib * 2 ** 20) {
+      failures.push({ row, reason: `the exploded rows of one task would be larger than ${mostMib} MiB` });
+    } else {
+      taskBytes += rowBytes;
+    }
+  }
+  return failures;
+}
+
 export function explodeStep(node: ExplodeNode, functions: UserFunctions): Step {
   return (input, task) => {
     const { rows, columns } = evaluateAll([node.items], input, task, functions);
     const list = columns[0] as ListColumn;
+    const keptColumns = node.keep.map((name) => columnNamed(rows.table, name));
+    const failures = oversizedRows(list, keptColumns);
+    reject(rows, failures, "expression", task);
     const parents: number[] = [];
     const items: number[] = [];
     const positions = builderFor(t.int, list.items.length);
-    for (let row = 0; row < list.length; row++) {
+    for (const row of rowsWithout(list.length, failures)) {
       const start = list.offsets[row]!;
       const end = isValid(list, row) ? list.offsets[row + 1]! : start;
       for (let item = start; item < end; item++) {
@@ -37,7 +87,7 @@ export function explodeStep(node: ExplodeNode, functions: UserFunctions): Step {
     }
 
     const parentRows = Int32Array.from(parents);
-    const kept = node.keep.map((name) => takeColumn(columnNamed(rows.table, name), parentRows));
+    const kept = keptColumns.map((column) => takeColumn(column, parentRows));
     const values = list.type.kind === "map" ? (list.items as StructColumn).children : [list.items];
     const generated = values.map((column) => takeItems(column, items, items.includes(NO_ITEM)));
     const table = { schema: node.schema, length: parents.length, columns: [...kept, positions.finish(), ...generated] };

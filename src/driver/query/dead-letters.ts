@@ -8,10 +8,16 @@ import { originsOf, type RecordCopy } from "../workers/tasks.js";
 import type { QueryContext, SourceTask } from "./query-context.js";
 
 const LOG_INTERVAL_MS = 10_000;
+/** Each row of an exploded record can fail. Only the first of their letters holds a record that is longer. */
+const MOST_REPEATED_BYTES = 1024;
+/** JSON spells each of these with six characters. */
+const CONTROL_CHARACTER = /[^\t\n\r -\uffff]/;
 
 function fieldsOf(record: RecordCopy): Partial<DeadLetter> {
   const bytes = asBuffer(record.bytes);
-  const value = isUtf8(bytes) ? { value: bytes.toString() } : { valueBase64: bytes.toString("base64") };
+  const text = isUtf8(bytes) ? bytes.toString() : undefined;
+  const isText = text !== undefined && (bytes.length <= MOST_REPEATED_BYTES || !CONTROL_CHARACTER.test(text));
+  const value = isText ? { value: text } : { valueBase64: bytes.toString("base64") };
   return { position: record.position, ...value };
 }
 
@@ -38,10 +44,24 @@ export class DeadLetters {
     const described =
       input && origins.length > 0 ? await job.tasks.run({ kind: "describe", ...input, origins }) : known;
 
+    const keptOrigins = new Set<number>();
+    const fieldsOnce = (origin: number, record: RecordCopy) => {
+      if (keptOrigins.has(origin)) return { position: record.position };
+      if (record.bytes.length > MOST_REPEATED_BYTES) keptOrigins.add(origin);
+      return fieldsOf(record);
+    };
     const letters = rejections.map(({ cause, reason, origin = -1, row }): DeadLetter => {
       const record = known.get(origin) ?? described.get(origin);
       const batch = { shard: job.settings.shard, batch: plan.batch, time: new Date(plan.timeMs).toISOString() };
-      return { query: name, ...batch, cause, reason, source: input?.source, ...(record && fieldsOf(record)), row };
+      return {
+        query: name,
+        ...batch,
+        cause,
+        reason,
+        source: input?.source,
+        ...(record && fieldsOnce(origin, record)),
+        row,
+      };
     });
     if (letters[0] && spec.onError === "fail") {
       throw new OncewardError(
