@@ -5,7 +5,7 @@ import { StoredFile } from "./stored-file.js";
 
 function handleOf(worker, target, node) {
   const { world } = worker;
-const { medium } = world;
+  const { medium } = world;
   const sync = () => {
     const act = node instanceof Folder ? medium.beginSync(node) : node.beginSync();
     const fail = () => node.writeBackSome?.(world.faultDice);

@@ -48,7 +48,12 @@ async function sweepScenarios(firstSeed) {
   const totals = { runs: 0, operations: 0, "power cuts": 0, kills: 0 };
   const crashesSoFar = () => totals["power cuts"] + totals.kills;
   for (let seed = firstSeed; seed < firstSeed + scenarios || crashesSoFar() < crashes; seed++) {
-    for await (const { name, world } of sweep(engines, seed, { faultNames, share, at: defect?.at, files: defect?.files })) {
+    for await (const { name, world } of sweep(engines, seed, {
+      faultNames,
+      share,
+      at: defect?.at,
+      files: defect?.files,
+    })) {
       const counts = { runs: 1, operations: world.operations, ...world.counts };
       for (const [what, count] of Object.entries(counts)) totals[what] = (totals[what] ?? 0) + count;
       report(name, world);

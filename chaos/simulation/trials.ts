@@ -110,11 +110,14 @@ export async function* sweep(engines, seed, { faultNames = FAULT_NAMES, share = 
 
   const operations = [];
   yield await trial("none", 0, { watch: (operation) => operations.push(operation) });
-  const moments = [...operations.keys()].filter((each) => at.test(`${operations[each].name} ${operations[each].target}`));
+  const moments = [...operations.keys()].filter((each) =>
+    at.test(`${operations[each].name} ${operations[each].target}`),
+  );
 
   for (const fault of faultNames.filter((name) => FAULTS[name])) {
     const [, canStrike] = FAULTS[fault];
-    for (const moment of sampled(moments.filter((each) => canStrike(operations[each], each)))) yield await trial(fault, moment);
+    for (const moment of sampled(moments.filter((each) => canStrike(operations[each], each))))
+      yield await trial(fault, moment);
   }
 
   for (const moment of faultNames.includes("damage") ? sampled(moments, 0) : []) {
@@ -124,5 +127,6 @@ export async function* sweep(engines, seed, { faultNames = FAULT_NAMES, share = 
     for (const damage of sampled(damages)) yield await trial(damage, moment);
   }
 
-  for (let number = 0; number < STORM.count * share && faultNames.includes("storm"); number++) yield await trial("storm", number);
+  for (let number = 0; number < STORM.count * share && faultNames.includes("storm"); number++)
+    yield await trial("storm", number);
 }

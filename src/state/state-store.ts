@@ -38,6 +38,7 @@ export class StateStore {
   private readonly watched = new Set<Key>();
   private pendingBytes = 0;
   private hasSpilled = false;
+  private failedRead: { readonly error: unknown } | undefined;
 
   private constructor(
     private readonly options: StateOptions,
@@ -102,6 +103,11 @@ export class StateStore {
   /** Pages of the entries that were set since the last commit, in key order. */
   async *scanChanged(range: KeyRange): AsyncGenerator<Entry[]> {
     for await (const page of mergeSorted(this.scanSpilled(range), [this.pendingIn(range)])) yield page.filter(isEntry);
+  }
+
+  /** Throws again what a read has thrown. A user's function may have caught it, or been blamed for it. */
+  checkReads(): void {
+    if (this.failedRead) throw this.failedRead.error;
   }
 
   get hasChanges(): boolean {
@@ -169,8 +175,17 @@ export class StateStore {
   private read(key: Key): string | null {
     let value = this.pending.get(key);
     if (value === undefined) value = this.cache.get(key);
-    if (value === undefined) this.cache.set(key, (value = this.level.get(key)?.toString("latin1") ?? null));
+    if (value === undefined) this.cache.set(key, (value = this.readStored(key)));
     return value;
+  }
+
+  private readStored(key: Key): string | null {
+    try {
+      return this.level.get(key)?.toString("latin1") ?? null;
+    } catch (error) {
+      this.failedRead ??= { error };
+      throw error;
+    }
   }
 
   private pendingIn(range?: KeyRange): Change[] {

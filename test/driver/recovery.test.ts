@@ -221,14 +221,37 @@ describe("working state", () => {
     expect(rebuilds(engine)).toBe(1);
   });
 
-  test("is rebuilt when a value in it turns out to be damaged", async () => {
-    const { engine, sink, run } = summing();
+  function addUp(_, rows, state) {
+    state.value = { id: (state.value?.id ?? 0n) + BigInt(rows[0].id) };
+    return [state.value];
+  }
+  const keeping = (onRows) => () =>
+    scene((stream) =>
+      stream
+        .withColumn("key", col("id").isNull())
+        .groupBy("key")
+        .transformWithState({ state: "id BIGINT", output: "id BIGINT", onRows }),
+    );
+  function swallowing(...inputs) {
+    try {
+      return addUp(...inputs);
+    } catch {
+      return [];
+    }
+  }
+
+  test.each([
+    ["an aggregate", summing],
+    ["a user's function", keeping(addUp)],
+    ["a user's function that catches every error", keeping(swallowing)],
+  ])("is rebuilt when a value in it turns out to be damaged, as it is read by %s", async (_, sceneOf) => {
+    const { engine, sink, run } = sceneOf();
     await run([1]);
     const { Level } = await import("level");
     const folder = path.dirname(filesUnder(engine.data, /CURRENT/)[0]);
     const level = new Level(folder, { keyEncoding: "buffer", valueEncoding: "buffer" });
     const [[key, value]] = await level.iterator({ limit: 1 }).all();
-    value[value.length - 12] ^= 0x10;
+    value[0] ^= 0x10;
     await level.put(key, value).then(() => level.close());
     await run([2]);
     expect(idsOf(sink)).toEqual([1n, 3n]);

@@ -17,6 +17,9 @@ import { askSink } from "./sink-outage.js";
 import { encodeRows } from "./staged-rows.js";
 import { partitionsAfter } from "./watermark.js";
 
+// A letter is many times the size of a short record, and every record of a task can fail.
+const LETTERS_PER_PART = 20_000;
+
 export interface AttemptInputs {
   readonly plan: BatchPlan;
   readonly before: Progress;
@@ -61,12 +64,14 @@ export class Attempt {
       if (state) await this.purge(state);
       await this.readInput();
       if (state && !plan.isLoading) await this.finishOperators(state);
+      state?.checkReads();
       if (state) await this.spool.add("state", state.encodePending());
       const receipt = this.stage ? await askSink(() => this.stage!.finish()) : null;
       return this.resultWith(receipt);
     } catch (error) {
       // Whatever this leaves behind is swept at the next recovery.
       await this.stage?.abort().catch(() => undefined);
+      state?.checkReads();
       throw error;
     }
   }
@@ -163,7 +168,10 @@ export class Attempt {
     if (rejections.length === 0) return;
     const { deadLetters, plan } = this.inputs;
     const sorted = rejections.toSorted((left, right) => (left.origin ?? 0) - (right.origin ?? 0));
-    await this.spool.add("dead-letters", await deadLetters.encode(plan, sorted, task, records));
+    for (let start = 0; start < sorted.length; start += LETTERS_PER_PART) {
+      const some = sorted.slice(start, start + LETTERS_PER_PART);
+      await this.spool.add("dead-letters", await deadLetters.encode(plan, some, task, records));
+    }
   }
 
   private async spillState(): Promise<void> {
