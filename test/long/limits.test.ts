@@ -120,3 +120,11 @@ test("a vast Parquet page fails its rows unread", async () => {
   await worker.wrote(1);
   expect(await worker.finish(260)).toEqual({ ids: [1], reasons: [because("holds more than 268435456 bytes")] });
 });
+
+test("a gzipped Parquet file that would fill the disk is named before any of it counts", async () => {
+  const cwd = scratchFolder();
+  writeFileSync(`${cwd}/input`, gzippedRun("PAR1", 2000, "PAR1"));
+  const { code, logs } = await fileWorker(cwd, "parquet").exited;
+  expect(code).not.toBe(0);
+  expect(logs.find((line) => line.code === "INPUT_UNREADABLE").message).toContain("unpacks to more than 268435456 bytes");
+});

@@ -147,7 +147,8 @@ test("a batch with a right checksum and wrong contents fails its own rows and no
     const damage = (body) => Buffer.from(body).fill(byte, at % body.length, (at % body.length) + 1);
     const { frames } = cut([around(0), batchOf({ records, codec, damage }), around(5)], { from, to: Infinity });
     const { table, failures } = read(frames);
-    expect(table.columns.map((column) => column.length)).toEqual(schema.map(() => frames[0].records));
+    const length = frames.reduce((sum, frame) => sum + frame.records, 0);
+    expect(table.columns.map((column) => column.length)).toEqual(schema.map(() => length));
     expect(String(Buffer.from(rowsOf(table).at(-1).value))).toBe("sound");
     expect(failures.map(({ row }) => row)).not.toContain(table.length - 1);
   });

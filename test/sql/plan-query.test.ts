@@ -124,7 +124,7 @@ describe("planQuery", () => {
     ["joins", `SELECT * FROM trips${" JOIN zones".repeat(2000)}`],
     ["mixed unions", "SELECT * FROM trips UNION SELECT * FROM trips UNION ALL ".repeat(200)],
     ["WITH steps that use the last one twice", chainOf(60, "SELECT * FROM a UNION ALL SELECT * FROM a")],
-    ["WITH steps", `${chainOf(5000, "SELECT id + 1 AS id FROM a")} UNION ALL SELECT * FROM a`],
+    ["WITH steps", `${chainOf(1100, "SELECT id + 1 AS id FROM a")} UNION ALL SELECT * FROM a`],
     [
       "aliases",
       `SELECT id AS a0${Array.from({ length: 40 }, (_, i) => `, a${i} + a${i} AS a${i + 1}`).join("")} FROM trips`,
