@@ -126,5 +126,7 @@ test("a gzipped Parquet file that would fill the disk is named before any of it 
   writeFileSync(`${cwd}/input`, gzippedRun("PAR1", 2000, "PAR1"));
   const { code, logs } = await fileWorker(cwd, "parquet").exited;
   expect(code).not.toBe(0);
-  expect(logs.find((line) => line.code === "INPUT_UNREADABLE").message).toContain("unpacks to more than 268435456 bytes");
+  expect(logs.find((line) => line.code === "INPUT_UNREADABLE").message).toContain(
+    "unpacks to more than 268435456 bytes",
+  );
 });

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { expr } from "../../../src/index.js";
-import { FAILS, run, tableOf } from "./run-expression.js";
+import { expr } from "../../src/index.js";
+import { FAILS, run, tableOf } from "../operators/expressions/run-expression.js";
 
 const MIB = 2 ** 20;
 
@@ -35,4 +35,9 @@ test("a pattern gives each row its own result, across the runs of its time limit
   const rows = Array.from({ length: 70_000 }, (_, id) => [id % 7 === 0 ? null : `id ${id}`]);
   const { values } = run(expr("regexp_extract(s, '([0-9]+)')"), tableOf("s STRING", rows));
   expect(values.join()).toBe(rows.map(([text]) => text?.slice(3)).join());
+});
+
+test("long sequences that fill a column do not fail a short one after them", () => {
+  const { values } = run(expr("size(sequence(1, n))"), tableOf("n INT", [...Array(100).fill([1e6]), [3]]));
+  expect(values).toEqual([...Array(10).fill(1e6), ...Array(90).fill(FAILS), 3]);
 });
