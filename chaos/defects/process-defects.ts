@@ -58,7 +58,7 @@ export const PROCESS_DEFECTS = [
         put: "new Cursor({ ...partition, offset: partition.offset + 1 }, true)",
       },
     ],
-    round: { inputs: ["kafka"], faults: ["wal-synced"], kills: 4 },
+    round: { inputs: ["kafka"], faults: ["wal-synced"], kills: 6 },
     symptom: /kafka records lost from the archive/,
   },
 ];

@@ -18,6 +18,7 @@ export async function startKafkaInput() {
   proxy.targetPort = Number(cluster.behindProxy.split(":")[1]);
   const librdkafka = await startLibrdkafka(cluster.brokers);
   let topics = 0;
+  let transactions = 0;
 
   /** Its transactions stay open for a while, so that they interleave with others, and one in five is aborted. */
   async function transactionalSender(topic, codec, random) {
@@ -30,7 +31,7 @@ export async function startKafkaInput() {
         const records = lines.map((value, index) => ({ value, partition: index % KAFKA_PARTITIONS }));
         await producer.send(topic, records);
         await delay(random() * LONGEST_OPEN_MS);
-        if (random() < 0.2) return await producer.abort().then(() => "refused");
+        if (transactions++ % 5 === 0) return await producer.abort().then(() => "refused");
         fate = "unknown";
         return await producer.commit().then(() => "acknowledged");
       } catch {
