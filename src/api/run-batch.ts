@@ -6,6 +6,7 @@ import type { QuerySpec, Runtime } from "../driver/job-spec.js";
 import type { PlanNode } from "../plan/plan-node.js";
 import { sourceNamesOf } from "../plan/tree.js";
 import type { Sink } from "../sinks/sink.js";
+import type { Source } from "../sources/source.js";
 import type { Definition } from "./definition.js";
 import { nodeRuntime, settingsOf } from "./start-options.js";
 
@@ -20,6 +21,17 @@ export interface BatchRun extends Partial<Pick<Runtime, "log">> {
 }
 
 const BATCH_BYTES = 32 * 2 ** 20;
+
+/** The run's progress is thrown away, so the source must not pass it on, as Kafka's would to a consumer group. */
+function withoutCommits(source: Source<unknown>): Source<unknown> {
+  return {
+    ...source,
+    async open(context) {
+      const receiver = await source.open(context);
+      return { run: () => receiver.run(), close: () => receiver.close() };
+    },
+  };
+}
 
 /**
  * Runs a plan over batch sources to its end, and hands over the rows. Nothing of the run is kept, so a record that
@@ -62,7 +74,9 @@ export async function runBatch({ sources, functions }: Pick<Definition, "sources
     maxBatchBytes: BATCH_BYTES,
   };
 
-  const used = sources.filter((source) => sourceNamesOf(plan).includes(source.name));
+  const used = sources
+    .filter((spec) => sourceNamesOf(plan).includes(spec.name))
+    .map((spec) => ({ ...spec, source: withoutCommits(spec.source) }));
   const log = loggerFrom((level, message, fields) => runtime.log[level === "info" ? "debug" : level](message, fields));
   const settings = settingsOf(name, { checkpointLocation: folder, threads: 0 });
   const driver = new Driver({ name, sources: used, queries: [query], functions }, settings, { ...runtime, log });
