@@ -82,6 +82,13 @@ test("after an earlier start it is an outage, with back-off, few log lines and a
   await expect(harness.receiver.committed(resumed()[0].position)).rejects.toThrow('"onceward-test-input"');
 });
 
+test("a start that ignores startingOffsets says so, and how to start again", async () => {
+  const { server } = await sourceFor((socket) => socket.destroy());
+  const source = kafkaSource({ ...BASE, brokers: `127.0.0.1:${server.address().port}`, startingOffsets: "earliest" });
+  const { log } = await openReceiver(source, { frames: resumed(), clock: hurriedClock() });
+  expect(log.lines[0].message).toMatch(/checkpoint, which wins over startingOffsets.*use a new checkpoint location/);
+});
+
 test("a stop does not wait for a broker that never answers", async () => {
   const { server, source } = await sourceFor((socket) => socket.resume());
   const stopping = new AbortController();
