@@ -220,6 +220,7 @@ test.each([
   [{ path: ":memory:", table: "t" }, /not a local file/],
   [{ path: "s3://bucket/out.db", table: "t" }, /not a local file/],
   [{ path: "out.db", table: "_Onceward_Markers" }, /cannot be named/],
+  [{ path: "out.db", table: "pragma_table_list" }, /cannot be named/],
   [{ path: "out.db", table: "t", keys: ["id"] }, /Did you mean "key"/],
 ])("refuses the options %j", (options, message) => {
   expect(() => sqliteSink(options)).toThrow(message);
