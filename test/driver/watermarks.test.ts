@@ -1,7 +1,9 @@
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { col, count, defineJob, expr, window } from "../../src/index.js";
 import { eventually, testEngine } from "../support/engine.js";
 import { jobOf, minute, startKit } from "../support/kit.js";
+import { filesUnder } from "../support/files.js";
 import { memorySink, memorySource } from "../support/memory-connectors.js";
 
 const at = (time) => ({ at: `2016-01-01 ${time}` });
@@ -122,6 +124,9 @@ test.each([
   scene.source.context.reportLag({ busy: 0, quiet: 0 });
   await scene.reaches("12:20");
   expect(scene.written()).toEqual(["10:00-11:00 2"]);
+  // A replay must not judge it again.
+  const lastPlan = filesUnder(scene.engine.checkpoint, /plans\/\d+$/).at(-1);
+  expect(JSON.parse(readFileSync(lastPlan, "utf8").split("\n")[1]).idlePartitions).toContain("at in input/quiet");
 });
 
 test("a busy partition whose rows are all filtered out falls idle too", async () => {
