@@ -196,4 +196,25 @@ describe("as names", () => {
     await testEngine().catchUp(back);
     expect(JSON.stringify(sink.rows)).toBe(JSON.stringify(sqlNames.map(() => rowOf("new"))));
   });
+
+  test("a job, source or query is refused its name, or works under it across a restart", async () => {
+    const accepted = [];
+    for (const name of [...AWKWARD, ENORMOUS, "source.input"]) {
+      const [source, sink] = [memorySource(), memorySink()];
+      const totals = (job, sourceName) => job.readStream(sourceName, source).groupBy().count();
+      const define = (jobName, sourceName, queryName) =>
+        defineJob(jobName, (job) => totals(job, sourceName).writeStream(queryName, sink, { outputMode: "update" }));
+      if (!/^[a-z0-9][\w.]*$/i.test(name)) {
+        for (const place of [0, 1, 2]) {
+          expect(() => define(...["a", "b", "c"].with(place, name))).toThrow("cannot be named");
+        }
+        continue;
+      }
+      const engine = testEngine();
+      for (let round = 0; round < 2; round++) await engine.run(define(name, name, name), source, [["record"]]);
+      expect(sink.rows, name).toEqual([{ count: 1n }, { count: 2n }]);
+      accepted.push(name);
+    }
+    expect(accepted).toContain("constructor");
+  });
 });

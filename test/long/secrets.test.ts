@@ -96,6 +96,8 @@ describe("a mistake", () => {
   ];
   const WRITES = [
     ["a signed URL of output files", "files", { path: urlWith("abfss"), format: "json" }],
+    ["a URL after a space", "files", { path: ` ${urlWith("s3")}`, format: "json" }],
+    ["a file: URL with a password", "files", { path: urlWith("file"), format: "json" }],
     ["a database URL to write", "sqlite", { path: urlWith("postgresql+psycopg"), table: "t" }],
   ];
   const call = (group, kind, options) => `${group}.${kind}(${JSON.stringify(options)})`;
