@@ -17,7 +17,7 @@ export const SIMULATION_DEFECTS = [
   },
   {
     name: "early-acknowledgement",
-    patches: [patch("driver/input/feed.js", "return durable;", "return Promise.resolve();")],
+    patches: [patch("sources/http/intake.js", "await this.context.append(frame);", "void this.context.append(frame);")],
     faults: ["cut"],
     at: /write .*requests.*\.wal/,
     sign: /archive: lost/,
@@ -34,7 +34,7 @@ export const SIMULATION_DEFECTS = [
     patches: [patch("storage/local-store.js", "await file.sync();", "")],
     faults: ["cut"],
     at: /link .*results/,
-    sign: new RegExp(`${STOPPED}: FILE_DAMAGED`),
+    sign: /does not begin like|fails its checksum/,
   },
   {
     name: "no-sync-of-staged-output",
@@ -116,9 +116,15 @@ export const SIMULATION_DEFECTS = [
   },
   {
     name: "idempotency-keys-forgotten",
-    patches: [patch("driver/input/notes.js", "this.recent.get(key) ?? this.stored(key)", "this.recent.get(key)")],
+    patches: [
+      patch(
+        "driver/input/notes.js",
+        "?? this.stored(key);",
+        '?? (key.startsWith("idempotency") ? undefined : this.stored(key));',
+      ),
+    ],
     faults: ["cut"],
-    sign: /archive: repeated|did not catch up/,
+    sign: /archive: repeated/,
   },
   {
     name: "restored-sink-unnoticed",

@@ -97,7 +97,9 @@ export const restoreSink = (operations) => (world) => {
     world.holds.add(() => world.workers.length === lives);
     world.explains = (error) => {
       const destination = tables[query]?.destination ?? folder;
-      if (error.code !== "OUTPUT_MISSING" || !error.message.includes(destination)) return false;
+      if (!error.code || !error.message.includes(destination)) return false;
+      // Files that go from under a worker can stop it in other ways. The next start must then judge the output.
+      if (error.code !== "OUTPUT_MISSING") return !isCrashed && world.workers.length === lives;
       world.count("stops that named the restored sink");
       world.abandon();
       return true;

@@ -35,18 +35,17 @@ export class Scheduler {
     while (!isTrue()) await this.sleep(20);
   }
 
-  /** Returns false if the deadline comes first. */
-  async runUntil(isOver, deadlineMs) {
+  /** It also returns if nothing is left to happen. */
+  async runUntil(isOver) {
     for (await nextTurn(); !isOver(); await nextTurn()) {
       let next;
       for (const event of this.#events) {
-        if (!event.owner?.isFrozen && event.atMs < (next?.atMs ?? deadlineMs())) next = event;
+        if (!event.owner?.isFrozen && event.atMs < (next?.atMs ?? Infinity)) next = event;
       }
-      if (!next) return false;
+      if (!next) return;
       this.#events.splice(this.#events.indexOf(next), 1);
       this.nowMs = Math.max(this.nowMs, next.atMs);
       next.run();
     }
-    return true;
   }
 }

@@ -8,8 +8,8 @@ import { defineJobFor, INPUT_FOLDER, scenarioOf } from "./scenario.js";
 import { Scheduler } from "./scheduler.js";
 import { Worker } from "./worker.js";
 
-// Simulated time without a fault, after which a job that has not caught up never will.
-const PATIENCE_MS = 120_000;
+// A job that has not caught up so long after the last fault never will.
+const PATIENCE = { timeMs: 120_000, operations: 50_000 };
 const MOST_FAILED_STARTS = 20;
 
 /** One simulated run: a machine, a job on it that is restarted whenever it ends, its senders and its sinks. */
@@ -36,7 +36,7 @@ export class World {
   #ids = 0;
   #quietPolls = 0;
   #isOver = false;
-  #lastFaultMs = this.scheduler.nowMs;
+  #lastFault = { timeMs: this.scheduler.nowMs, operations: 0 };
 
   /** Runs with the same `seed` are the same up to their first fault. `name` seeds the faults. */
   constructor({ engines, seed, name, rounds, trace }) {
@@ -66,7 +66,7 @@ export class World {
 
   count(what) {
     this.counts[what] = (this.counts[what] ?? 0) + 1;
-    this.#lastFaultMs = this.scheduler.nowMs;
+    this.#lastFault = { timeMs: this.scheduler.nowMs, operations: this.operations };
     this.note(`*** ${what}`);
   }
 
@@ -120,7 +120,11 @@ export class World {
     this.startWorker();
     this.#conduct().catch((error) => this.problems.push(`the simulation failed: ${error.stack}`));
     const isOver = () => this.#isOver || this.problems.length > 0;
-    if (await this.scheduler.runUntil(isOver, () => this.#lastFaultMs + PATIENCE_MS)) return;
+    const isHopeless = () =>
+      this.scheduler.nowMs > this.#lastFault.timeMs + PATIENCE.timeMs ||
+      this.operations > this.#lastFault.operations + PATIENCE.operations;
+    await this.scheduler.runUntil(() => isOver() || isHopeless());
+    if (isOver()) return;
     this.problems.push("the job did not catch up once the faults had stopped");
   }
 

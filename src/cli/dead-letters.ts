@@ -3,6 +3,7 @@ import { checkpointLocationOf } from "../api/start-options.js";
 import { readDeadLetters } from "../checkpoint/dead-letters.js";
 import { shardFolder } from "../checkpoint/records.js";
 import { OncewardError } from "../common/errors.js";
+import { printable } from "../common/log.js";
 import { nodeDisk } from "../storage/node-disk.js";
 import { openStore } from "../storage/open-store.js";
 import { loadJob } from "./load-job.js";
@@ -16,6 +17,6 @@ export async function printDeadLetters(file: string, flags: { checkpoint?: strin
     throw new OncewardError("INVALID_OPTION", `There is no checkpoint in ${location}.`, nextStep);
   }
   for await (const letter of readDeadLetters(store)) {
-    if (!process.stdout.write(`${JSON.stringify(letter)}\n`)) await once(process.stdout, "drain");
+    if (!process.stdout.write(`${printable(JSON.stringify(letter))}\n`)) await once(process.stdout, "drain");
   }
 }

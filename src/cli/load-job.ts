@@ -31,8 +31,14 @@ export async function loadJob(file: string): Promise<Job> {
   if (!existsSync(file)) {
     throw new OncewardError("INVALID_JOB", `There is no job file ${path.resolve(file)}.`, "Check the path.");
   }
-  // The job gets the very module that runs it, wherever its file lies.
-  const loader = createJiti(import.meta.url, { virtualModules: { onceward }, sourceMaps: true, interopDefault: false });
+  // The job gets the very module that runs it, wherever its file lies. The disk cache is off, since it would leave
+  // a copy of the file, with any secret in it, where every user of the machine can read it.
+  const loader = createJiti(import.meta.url, {
+    virtualModules: { onceward },
+    sourceMaps: true,
+    interopDefault: false,
+    fsCache: false,
+  });
   process.setSourceMapsEnabled(true);
   let job: unknown;
   try {

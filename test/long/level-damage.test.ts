@@ -9,7 +9,7 @@ import { seededRandom } from "../support/synthetic-trips.js";
 /* The simulation has a stand-in for Level. This damages the files of the real one. */
 
 const KEYS = Array.from({ length: 300 }, (_, key) => ({ key }));
-const RUNS = 3;
+const RUNS = 4;
 
 function countingJob(source, sink) {
   return defineJob("test", (job) => {
@@ -29,7 +29,7 @@ function* damagesOf(bytes, random) {
 
 test("a flipped bit in, a cut or the loss of any file of Level changes no result", async () => {
   const [original, source, sink] = [testEngine(), memorySource(), memorySink()];
-  // Each start turns Level's log into a table, so each run leaves its keys in another file.
+  // Each start turns Level's log into a table, so the keys lie in several files.
   for (let run = 0; run < RUNS; run++) {
     const own = KEYS.filter(({ key }) => key % RUNS === run);
     await original.run(countingJob(source, sink), source, [own, own]);
@@ -37,7 +37,7 @@ test("a flipped bit in, a cut or the loss of any file of Level changes no result
   const files = readdirSync(path.join(original.data, "level"), { recursive: true, withFileTypes: true })
     .filter((entry) => /^(CURRENT|MANIFEST-\d+|\d+\.(log|ldb))$/.test(entry.name))
     .map((entry) => path.relative(original.folder, path.join(entry.parentPath, entry.name)));
-  expect(files.filter((file) => file.endsWith(".ldb")).length).toBeGreaterThan(1);
+  expect(files.map((file) => path.extname(file))).toEqual(expect.arrayContaining([".ldb", ".log", ""]));
 
   const random = seededRandom(1);
   for (const file of files) {

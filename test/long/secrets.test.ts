@@ -92,6 +92,8 @@ describe("a mistake", () => {
     ["an OAuth token that is no function", "kafka", { ...KAFKA, sasl: { mechanism: "oauthbearer", token: SECRET } }],
     ["a key in place of ssl", "kafka", { ...KAFKA, ssl: tls.key }],
     ["a passphrase that is a list", "kafka", { ...KAFKA, ssl: { ...tls, passphrase: [SECRET] } }],
+    ["a signed URL of input files", "files", { path: urlWith("https"), format: "text" }],
+    ["a signed file: URL", "files", { path: `file:///absent?sig=${SECRET}`, format: "text" }],
     ["a JDBC URL to read", "sqlite", { path: urlWith("jdbc:postgresql"), table: "t", schema: "id INT" }],
   ];
   const WRITES = [

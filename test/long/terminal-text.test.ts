@@ -38,6 +38,7 @@ test("records, column names and file names cannot drive a terminal, forge a line
     .split("\n")
     .map((line) => JSON.parse(line));
   expect(letters.map((letter) => JSON.parse(letter.value).text)).toEqual(texts);
+  expect(RAW_CONTROL.exec(stdout)?.[0]).toBeUndefined();
 
   writeFileSync(path.join(cwd, "in", '999"} 1\nonceward_forged{a=".json'), '{"text":"more"}\n');
   const worker = run();

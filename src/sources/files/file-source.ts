@@ -1,4 +1,5 @@
 import type { Shape, SimpleType, StructType } from "../../columns/types.js";
+import { localPathOf } from "../../storage/open-store.js";
 import type { Source } from "../source.js";
 import { DEFAULT_LIMITS, type FileLimits, fileSettings, type FileSourceOptions } from "./file-options.js";
 import type { TextFileOptions, TypedFileOptions } from "./file-options.js";
@@ -18,6 +19,8 @@ export function fileSource(options: FileSourceOptions): Source<unknown, "replaya
 export function fileSourceWithLimits(options: FileSourceOptions, limits: FileLimits): Source<unknown, "replayable"> {
   const settings = fileSettings(options, limits);
   const { path, format, delimiter, header } = settings;
+  // This refuses a URL that no store serves, before any password in it could be saved with the settings.
+  localPathOf(path);
   return {
     kind: "files",
     guarantee: "replayable",
