@@ -123,7 +123,7 @@ export const SIMULATION_DEFECTS = [
         '?? (key.startsWith("idempotency") ? undefined : this.stored(key));',
       ),
     ],
-    faults: ["cut"],
+    faults: ["storm"],
     sign: /archive: repeated/,
   },
   {
