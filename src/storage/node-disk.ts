@@ -77,7 +77,8 @@ export const diskOver = (fs: FileSystem, lock: Disk["lock"]): Disk => ({
     const isRoot = parent === path.resolve(folder);
     const facts = await this.stat(folder);
     if (facts?.isFolder) return this.syncFolder(parent).catch(unlessForeign);
-    if (!facts && !isRoot) await this.makeFolder(parent);
+    // Where a file is in the way, mkdir says so with the whole path.
+    if (!facts && !isRoot && (await this.stat(parent))?.isFolder !== false) await this.makeFolder(parent);
     await fs.mkdir(folder, { recursive: true });
     await this.syncFolder(parent);
   },
