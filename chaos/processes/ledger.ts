@@ -3,6 +3,7 @@ import path from "node:path";
 import { syntheticTrip } from "../../test/support/synthetic-trips.js";
 
 const MOST_TRIPS_PER_REQUEST = 60;
+const REQUESTS_PER_BAD_LINE = 7;
 
 // Pick-up times rise by half a second with each id, so this is far more than a window and the watermark's delay.
 const CLOSING_LEAP_IDS = 10_000;
@@ -14,6 +15,7 @@ export class Ledger {
   nextId = 1;
   /** Records from this id on are so late in event time that they close every window before theirs. */
   closingId = undefined;
+  #requests = 0;
 
   constructor(folder, random) {
     this.random = random;
@@ -24,7 +26,7 @@ export class Ledger {
   /** `send` takes the lines and a key, and resolves to their fate. */
   async request(input, send, size = 1 + Math.floor(this.random() * MOST_TRIPS_PER_REQUEST)) {
     const trips = Array.from({ length: size }, () => ({ ...syntheticTrip(this.nextId++, this.random), input }));
-    const bad = this.random() < 0.15 ? [`not json ${trips[0].trip_id}`] : [];
+    const bad = this.#requests++ % REQUESTS_PER_BAD_LINE === 0 ? [`not json ${trips[0].trip_id}`] : [];
     const fate = await send([...trips.map((trip) => JSON.stringify(trip)), ...bad], trips[0].trip_id);
     const rows = trips.map((trip) => [trip.trip_id, input, trip.lpep_pickup_datetime, trip.total_amount, fate]);
     appendFileSync(this.file, `${rows.join("\n")}\n`);
