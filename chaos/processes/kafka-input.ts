@@ -6,7 +6,7 @@ import { LoopbackProxy } from "./proxy.js";
 
 export const KAFKA_PARTITIONS = 4;
 const CODECS = ["none", "gzip", "snappy", "lz4", "zstd"];
-const LONGEST_OPEN_MS = 100;
+const LONGEST_OPEN_MS = 200;
 
 /** A real broker that workers reach only through a proxy, and producers directly. Rounds can share it. */
 export async function startKafkaInput() {

@@ -2,7 +2,7 @@ import { appendFileSync } from "node:fs";
 import path from "node:path";
 import { syntheticTrip } from "../../test/support/synthetic-trips.js";
 
-const MOST_TRIPS_PER_REQUEST = 60;
+const MOST_TRIPS_PER_REQUEST = 24;
 const REQUESTS_PER_BAD_LINE = 7;
 
 // Pick-up times rise by half a second with each id, so this is far more than a window and the watermark's delay.

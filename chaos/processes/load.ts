@@ -1,7 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { KAFKA_PARTITIONS } from "./kafka-input.js";
 
-const LONGEST_PAUSE_MS = { http: 300, kafka: 700 };
+const LONGEST_PAUSE_MS = { http: 400, kafka: 1400 };
 
 /** Senders that each make one request after another. `senders` has a list of sending functions for each input. */
 export class Load {

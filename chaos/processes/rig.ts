@@ -22,7 +22,7 @@ export const FLAGS = Object.entries({
   "--checkpoint": "checkpoint",
   "--data-dir": "data",
   "--checkpoint-interval": "250ms",
-  "--max-wal-size": "1MB",
+  "--max-wal-size": "512KB",
   "--state-cache-size": "64KB",
   "--threads": "1",
   "--log-level": "debug",
