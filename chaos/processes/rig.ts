@@ -24,7 +24,6 @@ export const FLAGS = Object.entries({
   "--checkpoint-interval": "250ms",
   "--max-wal-size": "512KB",
   "--state-cache-size": "64KB",
-  "--threads": "1",
   "--log-level": "debug",
 }).flat();
 
@@ -42,6 +41,7 @@ export class Rig {
   disks = {};
   env = {};
   flags = [...FLAGS];
+  threads = 1;
   /** How long the last start took. */
   startMs = 500;
   /** The last batch that each query is known to have finished. */
@@ -58,7 +58,7 @@ export class Rig {
   /** Starts a process on the job's folders, with a first order for its preload. */
   spawn({ order } = {}) {
     const env = { ...this.env, CHAOS_ORDER: order && JSON.stringify(order) };
-    const worker = onceward(["run", JOB, ...this.flags], {
+    const worker = onceward(["run", JOB, ...this.flags, `--threads=${this.threads}`], {
       cwd: this.folder,
       env,
       cli: this.cli,

@@ -11,6 +11,8 @@ import { drawSchedule } from "./schedule.js";
 import { SmallDisk } from "./small-disks.js";
 import { Tally } from "./tally.js";
 
+const THREADED_SHARE = 0.3;
+
 function momentOfDeath(rig) {
   if (!rig.worker.isRunning) return "during the start";
   return rig.hasUnfinishedBatch() ? "with a batch in flight" : "between batches";
@@ -18,6 +20,8 @@ function momentOfDeath(rig) {
 
 async function play(rig, turn, tally) {
   const random = seededRandom(turn.seed);
+  // A thread has to load the engine again, which is a large part of a short life. So some workers do without.
+  rig.threads = turn.faults.length > 0 || random() < THREADED_SHARE ? 1 : 0;
   for (const name of turn.kill ? [...turn.faults, turn.kill] : turn.faults) {
     const startMs = performance.now();
     const outcome = await (FAULTS[name] ?? KILLS[name]).apply(rig, random).catch((error) => {
