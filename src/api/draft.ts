@@ -6,6 +6,7 @@ import type { PlanNode } from "../plan/plan-node.js";
 import type { Analysis, Registered } from "../plan/syntax.js";
 import { isStatic, sourceNamesOf } from "../plan/tree.js";
 import type { Source } from "../sources/source.js";
+import type { Confinement } from "./confinement.js";
 import type { DefinedQuery, DefinedSource, Definition } from "./definition.js";
 
 /** Names become folder names and metric labels. */
@@ -44,7 +45,10 @@ export class Draft {
   private readonly registered = new Map<string, Registered>();
   private readonly readSources = new Set<string>();
 
-  constructor(readonly name: string) {}
+  constructor(
+    readonly name: string,
+    private readonly confinement?: Confinement,
+  ) {}
 
   analysis(user: string): Analysis {
     return { user, registered: this.registered };
@@ -59,7 +63,7 @@ export class Draft {
     if (isBatch && source.guarantee !== "replayable") {
       throw invalidJob(`Source "${name}" (${source.kind}) has no end to read up to.`, "Use job.readStream for it.");
     }
-    this.sources.push(defined);
+    this.sources.push({ ...defined, source: this.confinement?.replaceSource(defined) ?? source });
     return { kind: "source", source: name, role: isBatch ? "batch" : "stream", schema: source.schema };
   }
 
@@ -83,6 +87,7 @@ export class Draft {
 
   noteRead(plan: PlanNode): void {
     for (const name of sourceNamesOf(plan)) this.readSources.add(name);
+    this.confinement?.noteRead(plan);
   }
 
   track<Result>(action: Promise<Result>): Promise<Result> {

@@ -5,6 +5,7 @@ import { Driver } from "../driver/driver.js";
 import type { RunSettings, Runtime } from "../driver/job-spec.js";
 import type { JobStatus } from "../driver/observer.js";
 import { sourceNamesOf } from "../plan/tree.js";
+import { currentConfinement } from "./confinement.js";
 import type { Definition } from "./definition.js";
 import { checkName, Draft } from "./draft.js";
 import { builderFor, type JobBuilder } from "./job-builder.js";
@@ -30,7 +31,15 @@ const definitions = new WeakMap<Job, Promise<Definition>>();
 export const isJob = (value: unknown): value is Job => definitions.has(value as Job);
 
 /** Resolves once the definition has run to its end, with its calls of `collect` and `show`. */
-export const definitionOf = (job: Job) => definitions.get(job)!;
+export const loadedDefinitionOf = (job: Job) => definitions.get(job)!;
+
+/** The same, for code that goes on to run the job with its own sinks. A confined process may not. */
+export async function definitionOf(job: Job): Promise<Definition> {
+  const definition = await loadedDefinitionOf(job);
+  const confinement = currentConfinement();
+  if (confinement) throw confinement.refusalToStart(job.name);
+  return definition;
+}
 
 /** The overrides are for what only the command line and tests set. */
 export function driverFor(
@@ -77,7 +86,7 @@ async function start(job: Job, options: StartOptions): Promise<RunningJob> {
  * job starts. The definition may be async, to await those.
  */
 export function defineJob(name: string, define: (job: JobBuilder) => unknown): Job {
-  const draft = new Draft(checkName("job", name));
+  const draft = new Draft(checkName("job", name), currentConfinement());
   if (typeof define !== "function") {
     throw invalidJob(`Job "${name}" has no definition.`, "Pass a function after its name.");
   }

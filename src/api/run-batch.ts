@@ -23,7 +23,7 @@ export interface BatchRun extends Partial<Pick<Runtime, "log">> {
 const BATCH_BYTES = 32 * 2 ** 20;
 
 /** The run's progress is thrown away, so the source must not pass it on, as Kafka's would to a consumer group. */
-function withoutCommits(source: Source<unknown>): Source<unknown> {
+export function withoutCommits(source: Source<unknown>): Source<unknown> {
   return {
     ...source,
     async open(context) {

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import path from "node:path";
 import { createJiti } from "jiti";
 import type { Definition } from "../api/definition.js";
-import { definitionOf, isJob, type Job } from "../api/job.js";
+import { isJob, type Job, loadedDefinitionOf } from "../api/job.js";
 import { messageOf, OncewardError } from "../common/errors.js";
 import * as onceward from "../index.js";
 
@@ -23,7 +23,7 @@ function mistakeIn(file: string, cause: unknown): OncewardError {
 }
 
 export async function loadDefinition(file: string): Promise<Definition> {
-  return definitionOf(await loadJob(file)).catch((cause) => Promise.reject(mistakeIn(file, cause)));
+  return loadedDefinitionOf(await loadJob(file)).catch((cause) => Promise.reject(mistakeIn(file, cause)));
 }
 
 /** Evaluates a .ts or .mjs file whose default export is a job. */

@@ -1,6 +1,7 @@
 import path from "node:path";
+import { confineJobs } from "../../api/confinement.js";
 import type { DefinedSource, Definition } from "../../api/definition.js";
-import { Draft } from "../../api/draft.js";
+import { withoutCommits } from "../../api/run-batch.js";
 import { OncewardError } from "../../common/errors.js";
 import type { PlanNode } from "../../plan/plan-node.js";
 import { isStatic } from "../../plan/tree.js";
@@ -36,12 +37,9 @@ function confinedDisk(disk: Disk, folder: string): Disk {
 
 /** Never learns that its records were handled, and changes no file outside its own scratch folder. */
 export function readOnly(source: Source<unknown>): Source<unknown> {
-  return sourceWith(source, {
-    async open(context) {
-      const receiver = await source.open({ ...context, disk: confinedDisk(context.disk, context.scratchFolder) });
-      return { run: () => receiver.run(), close: () => receiver.close() };
-    },
-  });
+  const open: Source["open"] = (context) =>
+    source.open({ ...context, disk: confinedDisk(context.disk, context.scratchFolder) });
+  return withoutCommits(sourceWith(source, { open }));
 }
 
 export interface ConfinedJob {
@@ -58,32 +56,16 @@ export async function loadConfined(
   file: string,
   replace: (defined: DefinedSource) => Source<unknown>,
 ): Promise<ConfinedJob> {
-  const original = Object.getOwnPropertyDescriptors(Draft.prototype);
-  const definitions = new Map<Definition, Definition>();
   const staticPlans: PlanNode[] = [];
-
-  Draft.prototype.addSource = function (this: Draft, defined) {
-    const node = original.addSource.value!.call(this, defined);
-    this.sources[this.sources.length - 1] = { ...defined, source: replace(defined) };
-    return node;
-  };
-  Draft.prototype.noteRead = function (this: Draft, plan) {
-    if (isStatic(plan)) staticPlans.push(plan);
-    original.noteRead.value!.call(this, plan);
-  };
-  Draft.prototype.finish = function (this: Draft) {
-    const definition = original.finish.value!.call(this);
-    const sealed = {
-      ...definition,
-      get queries(): never {
-        const facts = `Job "${definition.name}" is started by its own code, which would write to its real sinks.`;
-        throw new OncewardError("INVALID_JOB", facts, "Test a file that exports the job and does not call start().");
-      },
-    };
-    definitions.set(sealed, definition);
-    return sealed;
-  };
-
-  const sealed = await loadDefinition(file);
-  return { definition: definitions.get(sealed)!, staticPlans };
+  confineJobs({
+    replaceSource: replace,
+    noteRead(plan) {
+      if (isStatic(plan)) staticPlans.push(plan);
+    },
+    refusalToStart(job) {
+      const facts = `Job "${job}" is started by its own code, which would write to its real sinks.`;
+      return new OncewardError("INVALID_JOB", facts, "Test a file that exports the job and does not call start().");
+    },
+  });
+  return { definition: await loadDefinition(file), staticPlans };
 }
