@@ -7,12 +7,14 @@ import { FileIntake } from "./file-intake.js";
 import { FileLedger } from "./file-ledger.js";
 import type { FileSettings } from "./file-options.js";
 import { type Candidate, FileWatch } from "./file-watch.js";
+import { Stopwatch } from "./stopwatch.js";
 
 // A bounded run must end, even if a file never stops changing.
 const MAX_BOUNDED_CHANGES = 60;
 
 export class FileReceiver implements Receiver {
   private readonly ledger: FileLedger;
+  private readonly stopwatch: Stopwatch;
   private readonly watch: FileWatch;
   private readonly intake: FileIntake;
 
@@ -24,7 +26,8 @@ export class FileReceiver implements Receiver {
   ) {
     this.ledger = new FileLedger(context);
     this.intake = new FileIntake(settings, context, this.ledger, openStore(context.scratchFolder, context.disk));
-    this.watch = new FileWatch(context.clock, {
+    this.stopwatch = new Stopwatch(context.clock);
+    this.watch = new FileWatch(context.clock, this.stopwatch, {
       settleTimeMs: settings.settleTimeMs,
       trustsModifiedTime: context.bounded,
       isDone: (file, facts) => this.isDone(file, facts),
@@ -42,13 +45,13 @@ export class FileReceiver implements Receiver {
   }
 
   async run(): Promise<void> {
-    const { bounded, clock, signal } = this.context;
+    const { bounded, signal } = this.context;
     this.reportLag(null);
     try {
       while (!signal.aborted) {
         const waiting = await this.readSettled(bounded ? this.filesAtStart : ((await this.finder.find()) ?? []));
         if (bounded && waiting.length === 0) return;
-        await clock.sleep(this.pauseMs(waiting), signal);
+        await this.stopwatch.sleep(this.pauseMs(waiting), signal);
       }
     } finally {
       await this.ledger.settle();
@@ -61,10 +64,9 @@ export class FileReceiver implements Receiver {
 
   /** Never 0: even with no settle time, a file that changed while it was read is not tried again in a busy loop. */
   private pauseMs(waiting: readonly Candidate[]): number {
-    const { bounded, clock } = this.context;
-    const nowMs = clock.now();
+    const nowMs = this.stopwatch.elapsedMs();
     const latestMs = nowMs + this.settings.pollIntervalMs;
-    const wakeAtMs = bounded
+    const wakeAtMs = this.context.bounded
       ? waiting[0]!.dueAtMs
       : waiting.reduce((earliest, { dueAtMs }) => Math.min(earliest, dueAtMs), latestMs);
     return Math.max(1, Math.ceil(wakeAtMs - nowMs));
@@ -72,8 +74,8 @@ export class FileReceiver implements Receiver {
 
   /** Returns the files that have yet to settle. */
   private async readSettled(files: readonly FoundFile[]): Promise<Candidate[]> {
-    const { bounded, clock, signal } = this.context;
-    const polledAtMs = clock.now();
+    const { bounded, signal } = this.context;
+    const polledAtMs = this.stopwatch.elapsedMs();
     const candidates = await this.watch.poll(files, signal);
     if (signal.aborted) return [];
     await this.checkUnfinished(candidates);

@@ -2,6 +2,7 @@ import type { Clock } from "../../common/clock.js";
 import type { FileFacts } from "../../storage/disk.js";
 import type { FoundFile } from "./file-finder.js";
 import { isSameVersion, reading } from "./input-file.js";
+import type { Stopwatch } from "./stopwatch.js";
 
 // Finished files seldom change, so each poll looks at only so many of them.
 const RECHECKS_PER_POLL = 100;
@@ -10,7 +11,7 @@ const RECHECKS_PER_POLL = 100;
 export interface Candidate {
   readonly file: FoundFile;
   readonly facts: FileFacts;
-  /** When it will have stayed unchanged for long enough. */
+  /** When it will have stayed unchanged for long enough, by the stopwatch. */
   readonly dueAtMs: number;
   /** How many versions of the file were seen before this one. */
   readonly changes: number;
@@ -37,6 +38,7 @@ export class FileWatch {
 
   constructor(
     private readonly clock: Clock,
+    private readonly stopwatch: Stopwatch,
     private readonly rules: WatchRules,
   ) {}
 
@@ -74,8 +76,8 @@ export class FileWatch {
   private candidateOf(file: FoundFile, facts: FileFacts): Candidate {
     const earlier = this.candidates.get(file.name);
     if (earlier && isSameVersion(earlier.facts, facts)) return earlier;
-    const nowMs = this.clock.now();
-    const sinceMs = this.rules.trustsModifiedTime ? Math.min(nowMs, facts.modifiedMs) : nowMs;
+    const ageMs = this.rules.trustsModifiedTime ? Math.max(0, this.clock.now() - facts.modifiedMs) : 0;
+    const sinceMs = this.stopwatch.elapsedMs() - ageMs;
     return { file, facts, dueAtMs: sinceMs + this.rules.settleTimeMs, changes: earlier ? earlier.changes + 1 : 0 };
   }
 }

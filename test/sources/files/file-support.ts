@@ -62,6 +62,7 @@ export function steppedClock() {
       });
       nowMs += delayMs;
     },
+    jump: (byMs) => (nowMs += byMs),
     asleep: () => asleep,
     step() {
       asleep = new Promise((resolve) => (noteAsleep = resolve));
@@ -76,6 +77,7 @@ export async function watch(options, overrides = {}) {
   const harness = await openReceiver(sourceOf(options), { clock, ...overrides });
   await Promise.race([clock.asleep(), harness.done]);
   return Object.assign(harness, {
+    jumpClock: clock.jump,
     async polls(count) {
       for (let i = 0; i < count; i++) await Promise.race([clock.step(), harness.done]);
     },

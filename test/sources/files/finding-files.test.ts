@@ -70,6 +70,26 @@ describe("watching", () => {
     expect(await harness.values()).toEqual(["quick", "slow", "more"]);
   });
 
+  test.each([-3_600_000, 3_600_000])("a file settles in its usual time when the clock jumps by %i ms", async (byMs) => {
+    const folder = scratchFolder();
+    put(folder, "a", "x");
+    const harness = await watch({ path: folder, format: "text", pollInterval: "1 second", settleTime: "3 seconds" });
+    harness.jumpClock(byMs);
+    await harness.polls(2);
+    expect(await harness.values()).toEqual([]);
+    await harness.polls(1);
+    expect(await harness.values()).toEqual(["x"]);
+  });
+
+  test("a bounded run does not wait for a clock that was set back", async () => {
+    const file = put(scratchFolder(), "a", "x");
+    appendFileSync(file, "y");
+    const harness = await watch({ path: file, format: "text", settleTime: "1 minute" }, { bounded: true });
+    harness.jumpClock(-3_600_000);
+    await harness.polls(1);
+    expect(await harness.values()).toEqual(["xy"]);
+  });
+
   test("an idle poll checks only some of many finished files, and comes round to all", async () => {
     const folder = scratchFolder();
     for (let i = 0; i < 300; i++) put(folder, `f${i}`, "x\n");
