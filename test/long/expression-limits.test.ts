@@ -41,3 +41,12 @@ test("long sequences that fill a column do not fail a short one after them", () 
   const { values } = run(expr("size(sequence(1, n))"), tableOf("n INT", [...Array(100).fill([1e6]), [3]]));
   expect(values).toEqual([...Array(10).fill(1e6), ...Array(90).fill(FAILS), 3]);
 });
+
+test.each(["LIKE", "ILIKE"])("%s fails only the row whose long pattern takes too long", (operator) => {
+  // This match takes about 10 ** 12 steps.
+  const slow = ["a".repeat(8 * MIB), `%${"a".repeat(MIB / 8)}b`];
+  const rows = [["ab", "a%"], slow, ["ab", "b%"]];
+  const { values, failures } = run(expr(`s ${operator} p`), tableOf("s STRING, p STRING", rows));
+  expect(values).toEqual([true, FAILS, false]);
+  expect(failures).toEqual([{ row: 1, reason: expect.stringContaining("takes too long") }]);
+});
