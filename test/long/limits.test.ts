@@ -6,8 +6,20 @@ import { text } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { expect, onTestFinished, test } from "vitest";
 import { MAX_RECORDS } from "../../src/sources/http/body-records.js";
+import { readContent } from "../sources/files/file-support.js";
+import {
+  dataPage,
+  dictionaryOf,
+  forgedParquet,
+  levels,
+  paddingOfBytes,
+  paddingOfParts,
+  REPEATED,
+  TYPES,
+} from "../sources/files/forged-parquet.js";
 import { because, cappedWorker } from "../support/capped-worker.js";
 import { duckdb } from "../support/duckdb.js";
+import { jobProject } from "../support/job-project.js";
 import { scratchFolder } from "../support/scratch.js";
 
 const MB = 2 ** 20;
@@ -121,12 +133,59 @@ test("a vast Parquet page fails its rows unread", async () => {
   expect(await worker.finish(260)).toEqual({ ids: [1], reasons: [because("holds more than 268435456 bytes")] });
 });
 
-test("a gzipped Parquet file that would fill the disk is named before any of it counts", async () => {
+function parquetWorker(content) {
   const cwd = scratchFolder();
-  writeFileSync(`${cwd}/input`, gzippedRun("PAR1", 2000, "PAR1"));
-  const { code, logs } = await fileWorker(cwd, "parquet").exited;
-  expect(code).not.toBe(0);
-  expect(logs.find((line) => line.code === "INPUT_UNREADABLE").message).toContain(
-    "unpacks to more than 268435456 bytes",
-  );
+  mkdirSync(`${cwd}/input`);
+  writeFileSync(`${cwd}/input/a`, content);
+  writeFileSync(`${cwd}/input/b`, forgedParquet());
+  const source = JSON.stringify({ path: "input", format: "parquet", schema: "id INT", settleTime: 0 });
+  return cappedWorker(`job.readStream("input", sources.files(${source}))`, { cwd });
+}
+
+test.each([
+  ["unpacks to more than 268435456 bytes", () => gzippedRun("PAR1", 2000, "PAR1")],
+  ["footer is longer than 67108864 bytes", () => forgedParquet({ padding: paddingOfBytes(64 * MB) })],
+  ["footer has more than 5000000 parts", () => forgedParquet({ padding: paddingOfParts(5_000_000) })],
+])("a whole Parquet file is one dead letter: %s", async (limit, content) => {
+  const worker = parquetWorker(content());
+  await worker.wrote(1);
+  expect(await worker.finish(300)).toEqual({ ids: [1], reasons: [because(limit)] });
+});
+
+test('a file past a limit stops a query with onError: "fail", and is named', async () => {
+  const { cwd, run } =
+    jobProject(`job.readStream("input", sources.files({ path: "a.csv", format: "csv", schema: "id INT", settleTime: 0 }))
+    .writeStream("output", sinks.console(), { onError: "fail" });`);
+  writeFileSync(`${cwd}/a.csv`, BLOCK);
+  const { code, logs } = await run("--available-now").exited;
+  expect(code).toBe(1);
+  expect(logs.find((line) => line.code === "BAD_RECORD").message).toMatch(/a\.csv.*does not end within 262144 bytes/);
+});
+
+/** Pages of one list, which starts in the first. */
+const listPages = (count, values, data, options) =>
+  Array.from({ length: count }, (_, index) => {
+    const repetitions = levels([1, Math.min(index, 1)], [values - 1, 1]);
+    return dataPage(values, [repetitions, levels([values, 1]), data], options);
+  });
+
+test.each([
+  [
+    "in many pages",
+    "BOOLEAN",
+    () => ({ type: TYPES.boolean, values: 2 ** 26, pages: listPages(4, 2 ** 24, Buffer.alloc(2 * MB)) }),
+  ],
+  [
+    "by way of a dictionary",
+    "BINARY",
+    () => ({
+      type: TYPES.byteArray,
+      values: 513,
+      pages: [dictionaryOf(BLOCK), ...listPages(1, 513, Buffer.of(0), { usesDictionary: true })],
+    }),
+  ],
+])("a Parquet column that holds too much %s fails its row", async (_, type, column) => {
+  const content = forgedParquet({ repetition: REPEATED, ...column() });
+  const { deadLetters } = await readContent(content, { format: "parquet", schema: `id ARRAY<${type}>` });
+  expect(deadLetters.map((letter) => letter.reason)).toEqual([expect.stringContaining("more than 536870912 bytes")]);
 });

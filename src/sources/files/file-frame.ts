@@ -53,7 +53,13 @@ export interface DecodedFrame extends Origin {
   readonly kind: "decoded";
 }
 
-export type FileFrame = TextFrame | ParquetFrame | DecodedFrame;
+/** A whole file that is past a limit. It counts as one record, which fails for this reason. The body is empty. */
+export interface RefusedFrame extends Origin {
+  readonly kind: "refused";
+  readonly refusal: string;
+}
+
+export type FileFrame = TextFrame | ParquetFrame | DecodedFrame | RefusedFrame;
 
 export const FILE_FRAME = new StoredFormat<FileFrame>("file-frame", 1);
 

@@ -5,6 +5,7 @@ import type { ReceiverContext } from "../source.js";
 import type { FoundFile } from "./file-finder.js";
 import type { Entry, FileLedger } from "./file-ledger.js";
 import type { FileSettings } from "./file-options.js";
+import { scanOrRefuse } from "./file-refusal.js";
 import { FileRewritten, NO_PROGRESS, type Progress, type Scan } from "./file-scan.js";
 import { FileUnsettled, InputFile } from "./input-file.js";
 import { scanText } from "./text-scan.js";
@@ -38,7 +39,9 @@ export class FileIntake {
 
   private async readNewPart(found: FoundFile, file: InputFile): Promise<void> {
     const entry = this.ledger.entryOf(found);
-    if (!entry || entry.progress.records === 0) return this.logFrom(NO_PROGRESS, found, file);
+    if (!entry || entry.progress.records === 0) {
+      return this.logFrom({ ...NO_PROGRESS, refused: entry?.progress.refused }, found, file);
+    }
     try {
       await this.logFrom(entry.progress, found, file);
     } catch (error) {
@@ -72,7 +75,7 @@ export class FileIntake {
     const { settings, scratch, context } = this;
     const scan: Scan = settings.format === "parquet" ? (await import("./parquet-scan.js")).scanParquet : scanText;
     const reportMissing = (columns: readonly string[]) => this.reportMissing(file.path, columns);
-    for await (const piece of scan({ file, settings, scratch, reportMissing }, from)) {
+    for await (const piece of scanOrRefuse(scan, { file, settings, scratch, reportMissing }, from)) {
       await context.waitForRoom();
       context.signal.throwIfAborted();
       if (await file.hasChanged()) throw new FileUnsettled();

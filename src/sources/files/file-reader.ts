@@ -16,6 +16,7 @@ async function readerOf(format: FileFormat, disk: Disk): Promise<FormatReader> {
 }
 
 function checkFormat({ frame }: LoggedFrame, format: FileFormat): void {
+  if (frame.kind === "refused") return;
   const logged = frame.kind === "text" ? frame.layout.format : "parquet";
   if (logged === format) return;
   throw new OncewardError(

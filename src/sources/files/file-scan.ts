@@ -11,6 +11,8 @@ export type Progress = {
   readonly crc: number;
   readonly lines: number;
   readonly jsonStyle?: JsonStyle;
+  /** Set once the file has become a dead letter as a whole. It describes the bytes as they are stored. */
+  readonly refused?: { readonly sizeBytes: number; readonly crc: number };
 };
 
 export const NO_PROGRESS: Progress = { records: 0, offset: 0, crc: 0, lines: 0 };
@@ -43,6 +45,13 @@ export type Scan = (context: ScanContext, from: Progress) => AsyncGenerator<Piec
 
 /** The file no longer begins with the bytes that the progress describes. */
 export class FileRewritten extends Error {}
+
+/** The file is past a limit, so none of it can be read. Like an unreadable file, it is thrown before the first piece. */
+export class FilePastLimit extends Error {
+  constructor(problem: string, nextStep: string) {
+    super(`the whole file is skipped, since ${problem}. ${nextStep.replace(/\.$/, "")}`);
+  }
+}
 
 export function originOf({ path, facts }: InputFile, recordsBefore: number) {
   return { path, sizeBytes: facts.sizeBytes, modifiedMs: facts.modifiedMs, recordsBefore };

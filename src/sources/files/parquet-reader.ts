@@ -1,6 +1,6 @@
 import { deserialize } from "node:v8";
 import { builderFor, type ColumnBuilder } from "../../columns/builder.js";
-import { cellAt, type RowFailure } from "../../columns/column.js";
+import { cellAt, type Column, type RowFailure } from "../../columns/column.js";
 import { type Schema, typeName } from "../../columns/types.js";
 import { OncewardError } from "../../common/errors.js";
 import { jsonRowFormatter } from "../../formats/json/json-encoder.js";
@@ -10,8 +10,23 @@ import type { Disk } from "../../storage/disk.js";
 import { openStore } from "../../storage/open-store.js";
 import type { Records } from "../source.js";
 import { CheckedBlocks } from "./checked-blocks.js";
-import { type DecodedFrame, locateRow, type LoggedFrame, type ParquetFrame } from "./file-frame.js";
+import { type DecodedFrame, locateRow, type LoggedFrame, type ParquetFrame, type RefusedFrame } from "./file-frame.js";
 import type { DecodedRows } from "./parquet-scan.js";
+
+// The text of a larger row might not fit on the heap, or in a string.
+const MAX_DESCRIBED_BYTES = 16 * 2 ** 20;
+const VALUE_BYTES = 8;
+
+function weightBytesOf(columns: readonly Column[], start: number, end: number): number {
+  let weightBytes = VALUE_BYTES * columns.length * (end - start);
+  for (const column of columns) {
+    if (column.layout === "struct") weightBytes += weightBytesOf(column.children, start, end);
+    if (column.layout !== "bytes" && column.layout !== "list") continue;
+    const [first, last] = [column.offsets[start]!, column.offsets[end]!];
+    weightBytes += column.layout === "list" ? weightBytesOf([column.items], first, last) : last - first;
+  }
+  return weightBytes;
+}
 
 function schemaChanged(path: string, problem: string): OncewardError {
   const facts = `Rows of ${path} are waiting that were taken under another schema: ${problem}.`;
@@ -30,24 +45,28 @@ function appendDecoded(path: string, body: Buffer, columns: Schema, builders: re
   return failures;
 }
 
+function appendRefused({ refusal }: RefusedFrame, builders: readonly ColumnBuilder[]): RowFailure[] {
+  for (const builder of builders) builder.appendNull();
+  return [{ row: 0, reason: refusal }];
+}
+
+type Logged = LoggedFrame<ParquetFrame | DecodedFrame | RefusedFrame>;
+
 /** Reads frames of Parquet files. It keeps the last file open, since the next frame most often goes on with it. */
 export class ParquetReader {
   private last: { readonly blocks: CheckedBlocks; readonly file: ParquetFile } | undefined;
 
   constructor(private readonly disk: Disk) {}
 
-  async read(frames: readonly LoggedFrame<ParquetFrame | DecodedFrame>[], columns: Schema): Promise<Records> {
+  async read(frames: readonly Logged[], columns: Schema): Promise<Records> {
     const length = frames.reduce((sum, logged) => sum + logged.records, 0);
     const builders = columns.map((field) => builderFor(field.type, length));
     const failures: RowFailure[] = [];
     let rowsBefore = 0;
-    for (const { frame, body, records } of frames) {
-      const failed =
-        frame.kind === "decoded"
-          ? appendDecoded(frame.path, body, columns, builders)
-          : await this.appendFromFile(frame, columns, builders);
+    for (const logged of frames) {
+      const failed = await this.append(logged, columns, builders);
       for (const { row, reason } of failed) failures.push({ row: rowsBefore + row, reason });
-      rowsBefore += records;
+      rowsBefore += logged.records;
     }
     const table = { schema: columns, length, columns: builders.map((builder) => builder.finish()) };
     let formatRow: ((row: number) => string) | undefined;
@@ -56,15 +75,19 @@ export class ParquetReader {
       failures,
       // A row of Parquet has no bytes of its own, so its values stand in for them.
       describe(row) {
-        const [{ frame }, index] = locateRow(frames, row);
+        const [{ frame, body }, index] = locateRow(frames, row);
+        if (frame.kind === "refused") return { position: { file: frame.path }, bytes: body };
         formatRow ??= jsonRowFormatter(table);
         const position = { file: frame.path, row: frame.recordsBefore + index + 1 };
-        return { position, bytes: Buffer.from(formatRow(row)) };
+        const isTooLarge = weightBytesOf(table.columns, row, row + 1) > MAX_DESCRIBED_BYTES;
+        return { position, bytes: Buffer.from(isTooLarge ? "" : formatRow(row)) };
       },
     };
   }
 
-  private async appendFromFile(frame: ParquetFrame, columns: Schema, builders: readonly ColumnBuilder[]) {
+  private async append({ frame, body }: Logged, columns: Schema, builders: readonly ColumnBuilder[]) {
+    if (frame.kind === "refused") return appendRefused(frame, builders);
+    if (frame.kind === "decoded") return appendDecoded(frame.path, body, columns, builders);
     const file = await this.open(frame);
     try {
       return await file.readRows(frame.rows, columns, builders);

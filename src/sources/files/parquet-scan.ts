@@ -4,10 +4,15 @@ import type { RowFailure, Table } from "../../columns/column.js";
 import type { Schema } from "../../columns/types.js";
 import type { ByteRange } from "../../formats/parquet/read/column-cursor.js";
 import { ParquetFile, type RowGroupFacts, type RowRange } from "../../formats/parquet/read/parquet-file.js";
-import { ParquetDamage, ParquetMismatch, type ReadRange } from "../../formats/parquet/read/parquet-problem.js";
+import {
+  ParquetDamage,
+  ParquetMismatch,
+  ParquetPastLimit,
+  type ReadRange,
+} from "../../formats/parquet/read/parquet-problem.js";
 import { extendCrc, type FileFrame } from "./file-frame.js";
 import { MAX_FRAME_RECORDS } from "./file-options.js";
-import { FileRewritten, originOf, type Piece, type Progress, type ScanContext } from "./file-scan.js";
+import { FilePastLimit, FileRewritten, originOf, type Piece, type Progress, type ScanContext } from "./file-scan.js";
 
 export interface DecodedRows {
   readonly table: Table;
@@ -73,7 +78,7 @@ async function decodeRows(parquet: ParquetFile, range: RowRange, schema: Schema)
 }
 
 /** The unpacked copy does not outlive the receiver, so frames hold the rows themselves. */
-async function unpackedContent({ file, scratch, settings }: ScanContext): Promise<Content> {
+async function unpackedContent({ file, scratch, settings }: ScanContext, from: Progress): Promise<Content> {
   const upload = await scratch.upload(SCRATCH_KEY);
   const limitBytes = Math.max(ALWAYS_UNPACKED_BYTES, MAX_UNPACKED_RATIO * file.facts.sizeBytes);
   let sizeBytes = 0;
@@ -81,8 +86,10 @@ async function unpackedContent({ file, scratch, settings }: ScanContext): Promis
   try {
     for await (const chunk of file.gunzippedChunks()) {
       sizeBytes += chunk.length;
-      if (sizeBytes > limitBytes)
-        throw file.unreadable(`it unpacks to more than ${limitBytes} bytes`, "Unpack it first.");
+      if (sizeBytes > limitBytes) {
+        if (from.records > 0 && sizeBytes > from.offset) throw new FileRewritten();
+        throw new FilePastLimit(`it unpacks to more than ${limitBytes} bytes`, "Unpack it first.");
+      }
       await upload.write([chunk]);
       crc = extendCrc(crc, chunk);
     }
@@ -137,8 +144,9 @@ export async function* scanParquet(context: ScanContext, from: Progress): AsyncG
   const { file, scratch } = context;
   const isGzipped = await file.isGzipped();
   try {
-    yield* scanContent(context, await (isGzipped ? unpackedContent(context) : contentInPlace(context)), from);
+    yield* scanContent(context, await (isGzipped ? unpackedContent(context, from) : contentInPlace(context)), from);
   } catch (error) {
+    if (error instanceof ParquetPastLimit) throw new FilePastLimit(error.message, error.nextStep);
     if (error instanceof ParquetDamage) throw file.unreadable(error.message, "Replace it with a whole Parquet file.");
     throw error instanceof ParquetMismatch ? file.unreadable(error.message, error.nextStep) : error;
   } finally {

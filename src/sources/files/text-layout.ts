@@ -4,7 +4,7 @@ import { splitCsv } from "../../formats/csv/csv-splitter.js";
 import { LineFinder, splitLines } from "../../formats/csv/line-splitter.js";
 import type { ByteWindow } from "./byte-window.js";
 import type { JsonStyle, TextLayout } from "./file-frame.js";
-import type { ScanContext } from "./file-scan.js";
+import { FilePastLimit, type ScanContext } from "./file-scan.js";
 import { sampleJsonKeys, sniffJsonStyle } from "./json-sniffer.js";
 
 const SAMPLE_BYTES = 2 ** 18;
@@ -47,7 +47,7 @@ function csvOpening({ file, settings, reportMissing }: ScanContext, sample: Buff
   }
   if (starts.length === 0) {
     const problem = `its header does not end within ${SAMPLE_BYTES} bytes`;
-    throw file.unreadable(problem, "Check that it is CSV, and that the quotes in its header are closed.");
+    throw new FilePastLimit(problem, "Check that it is CSV, and that the quotes in its header are closed.");
   }
   try {
     const dialect = parseCsvHeader(sample.subarray(starts[0], ends[0]), delimiter, schema);

@@ -8,11 +8,20 @@ import { jsonDecoder } from "../../formats/json/json-decoder.js";
 import type { Disk } from "../../storage/disk.js";
 import { openStore } from "../../storage/open-store.js";
 import type { Records } from "../source.js";
-import { extendCrc, inputChanged, locateRow, type LoggedFrame, type TextFrame } from "./file-frame.js";
+import {
+  extendCrc,
+  inputChanged,
+  locateRow,
+  type LoggedFrame,
+  type RefusedFrame,
+  type TextFrame,
+} from "./file-frame.js";
 import { readIfThere } from "./input-file.js";
 import { splitRecords } from "./record-splitter.js";
 
-interface Part extends LoggedFrame<TextFrame> {
+type Logged = LoggedFrame<TextFrame | RefusedFrame>;
+
+interface Part extends Logged {
   readonly split: Split;
 }
 
@@ -25,6 +34,12 @@ interface Decoded {
 type AppendRecord = (start: number, end: number) => string | undefined;
 
 function appenderOf({ frame, body }: Part, columns: Schema, builders: readonly ColumnBuilder[]): AppendRecord {
+  if (frame.kind === "refused") {
+    return () => {
+      for (const builder of builders) builder.appendNull();
+      return frame.refusal;
+    };
+  }
   if (frame.layout.format === "csv") {
     const decoder = new CsvDecoder(body, frame.layout, columns, builders);
     return (start, end) => decoder.append(start, end);
@@ -68,6 +83,12 @@ function joinRecords(parts: readonly Part[], length: number) {
   return { data: parts.length === 1 ? parts[0]!.body : Buffer.concat(parts.map((part) => part.body)), starts, ends };
 }
 
+function asOneRecord(logged: Logged): Part {
+  const split = emptySplit();
+  addRecord(split, 0, logged.body.length, 0);
+  return { ...logged, split };
+}
+
 /** A refused record fails for the receiver's reason, whatever the decoder made of it. */
 function withRefusals(parts: readonly Part[], failures: readonly RowFailure[]): readonly RowFailure[] {
   const byRow = new Map(failures.map((failure) => [failure.row, failure]));
@@ -88,7 +109,7 @@ export class TextReader {
     private readonly disk: Disk,
   ) {}
 
-  async read(frames: readonly LoggedFrame<TextFrame>[], columns: Schema): Promise<Records> {
+  async read(frames: readonly Logged[], columns: Schema): Promise<Records> {
     const parts: Part[] = [];
     for (const frame of frames) parts.push(await this.load(frame));
     const length = parts.reduce((sum, part) => sum + part.records, 0);
@@ -101,18 +122,18 @@ export class TextReader {
       failures: withRefusals(parts, failures),
       describe(row) {
         const [{ frame, body, split }, index] = locateRow(parts, row);
+        if (frame.kind === "refused") return { position: { file: frame.path }, bytes: body };
         const position = { file: frame.path, line: frame.firstLine + split.lines[index]! };
         return { position, bytes: body.subarray(split.starts[index], split.ends[index]) };
       },
     };
   }
 
-  private async load(logged: LoggedFrame<TextFrame>): Promise<Part> {
+  private async load(logged: Logged): Promise<Part> {
     const { frame, records } = logged;
+    if (frame.kind === "refused" || frame.refusal !== undefined) return asOneRecord(logged);
     const body = frame.range ? await this.readRange(frame, frame.range) : logged.body;
-    const isRefused = frame.refusal !== undefined;
-    const split = isRefused ? emptySplit() : splitRecords(frame.layout, body, frame.recordsBefore, "gap");
-    if (isRefused) addRecord(split, 0, body.length, 0);
+    const split = splitRecords(frame.layout, body, frame.recordsBefore, "gap");
     if (split.starts.length === records) return { frame, body, records, split };
     throw new Error(`${frame.path} has ${split.starts.length} records from line ${frame.firstLine}, not ${records}.`);
   }

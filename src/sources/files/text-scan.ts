@@ -4,7 +4,7 @@ import { CARRIAGE_RETURN, LINE_FEED } from "../../formats/text/ascii.js";
 import { ByteWindow } from "./byte-window.js";
 import type { TextFrame, TextLayout } from "./file-frame.js";
 import { MAX_FRAME_RECORDS } from "./file-options.js";
-import { FileRewritten, originOf, type Piece, type Progress, type ScanContext } from "./file-scan.js";
+import { FilePastLimit, FileRewritten, originOf, type Piece, type Progress, type ScanContext } from "./file-scan.js";
 import { countLineFeeds, isLineBased, jsonSplitterFrom, splitRecords } from "./record-splitter.js";
 import { inspectText } from "./text-layout.js";
 
@@ -33,7 +33,8 @@ class TextPass {
     } catch (error) {
       // Damage can garble what comes out of gzip, and is the better explanation.
       if (isGzipped) await window.passUpTo(Infinity);
-      throw error;
+      // The header that the earlier records had was within the limit.
+      throw error instanceof FilePastLimit && from.records > 0 ? new FileRewritten() : error;
     }
   }
 

@@ -100,7 +100,6 @@ test.each([
   ["UTF-16 without a mark", Buffer.from("id,name\n", "utf16le").swap16(), /it is UTF-16/],
   ["a code page", Buffer.from("id,ann\xe9e\n", "latin1"), /header is not UTF-8/],
   ["a spreadsheet", "PK\x03\x04", /spreadsheet/],
-  ["an endless header", "x".repeat(300_000), /header does not end/],
 ])("refuses a file with %s", async (_, content, message) => {
   await expect(readCsv(content)).rejects.toMatchObject(refusal("INPUT_UNREADABLE", message));
 });

@@ -1,5 +1,6 @@
 import type { SchemaElement, SchemaTree } from "hyparquet";
 import { MAX_SCHEMA_DEPTH } from "./limits.js";
+import { ParquetPastLimit } from "./parquet-problem.js";
 
 /** A column of the file that holds values. */
 export interface Leaf {
@@ -60,7 +61,12 @@ export function checkElements(elements: readonly SchemaElement[]): void {
   for (const { name, num_children: children = 0 } of elements) {
     if (typeof name !== "string") throw new Error("a column has no name");
     if (!Number.isInteger(children) || children < 0) throw new Error("a group has an impossible size");
-    if (childrenLeft.length > MAX_SCHEMA_DEPTH) throw new Error(`its columns nest more than ${MAX_SCHEMA_DEPTH} deep`);
+    if (childrenLeft.length > MAX_SCHEMA_DEPTH) {
+      throw new ParquetPastLimit(
+        `its columns nest more than ${MAX_SCHEMA_DEPTH} deep`,
+        "Write it again with less nesting.",
+      );
+    }
     childrenLeft.push(children);
     while (childrenLeft.at(-1) === 0) childrenLeft.pop();
     if (childrenLeft.length > 0) childrenLeft[childrenLeft.length - 1]!--;

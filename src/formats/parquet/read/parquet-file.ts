@@ -8,7 +8,7 @@ import { checkElements, fileColumns, type FileNode, type Leaf } from "./file-sch
 import { MAX_FOOTER_BYTES, MAX_PAGE_VALUES, MAX_THRIFT_VALUES } from "./limits.js";
 import { type Decompress, loadCodec } from "./page-codecs.js";
 import { PageDecoder } from "./page-decoder.js";
-import { decoding, ParquetDamage, ParquetMismatch, type ReadRange } from "./parquet-problem.js";
+import { decoding, ParquetDamage, ParquetMismatch, ParquetPastLimit, type ReadRange } from "./parquet-problem.js";
 import { type Assembler, checkAnyMatches, fieldAssemblers } from "./row-assembler.js";
 
 export interface RowGroupFacts {
@@ -30,6 +30,8 @@ const TAIL_BYTES = 8;
 const VALUE_BYTES = 8;
 const LEAST_PAGE_BYTES = 16;
 
+const SPLIT_IT = "Write it again as several files.";
+
 async function readFooter(read: ReadRange, sizeBytes: number): Promise<Buffer> {
   const tail = await read(Math.max(0, sizeBytes - TAIL_BYTES), Math.min(sizeBytes, TAIL_BYTES));
   const magic = tail.toString("latin1", 4);
@@ -38,12 +40,19 @@ async function readFooter(read: ReadRange, sizeBytes: number): Promise<Buffer> {
   const length = tail.readUInt32LE(0) + TAIL_BYTES;
   if (length > sizeBytes) throw new ParquetDamage("its footer is damaged (it is longer than the file)");
   if (length > MAX_FOOTER_BYTES) {
-    throw new ParquetMismatch(
-      `its footer is longer than ${MAX_FOOTER_BYTES} bytes`,
-      "Write it again as several files.",
-    );
+    throw new ParquetPastLimit(`its footer is longer than ${MAX_FOOTER_BYTES} bytes`, SPLIT_IT);
   }
   return read(sizeBytes - length, length);
+}
+
+function checkFooterParts(footer: Buffer): void {
+  try {
+    checkStruct(footer, MAX_THRIFT_VALUES);
+  } catch {
+    // Each part takes a byte or more, so only damage fails this second check.
+    checkStruct(footer, footer.length);
+    throw new ParquetPastLimit(`its footer has more than ${MAX_THRIFT_VALUES} parts`, SPLIT_IT);
+  }
 }
 
 function checkCounts({ row_groups: groups }: FileMetaData): void {
@@ -74,7 +83,7 @@ export class ParquetFile {
   static async open(read: ReadRange, sizeBytes: number): Promise<ParquetFile> {
     const bytes = await readFooter(read, sizeBytes);
     return decoding("its footer", () => {
-      checkStruct(bytes, MAX_THRIFT_VALUES);
+      checkFooterParts(bytes);
       const metadata = parquetMetadata(bytes, { geoparquet: false });
       checkElements(metadata.schema);
       checkCounts(metadata);
@@ -157,8 +166,12 @@ export class ParquetFile {
     const values = Number(chunk.num_values);
     const { start, end } = chunkRange(chunk);
     const mostValues = Math.floor((end - start) / LEAST_PAGE_BYTES) * MAX_PAGE_VALUES;
-    if (values > mostValues || (leaf.maxRepetition === 0 ? values !== rows : values < rows)) {
+    if (mostValues === 0 || (leaf.maxRepetition === 0 ? values !== rows : values < rows)) {
       throw new ParquetDamage(`its footer is damaged (the column "${leaf.path}" has ${values} values in ${rows} rows)`);
+    }
+    if (values > mostValues) {
+      const facts = `its column "${leaf.path}" claims more than ${MAX_PAGE_VALUES} values a page`;
+      throw new ParquetPastLimit(facts, "Write it again with smaller pages.");
     }
     let valueBytes = VALUE_BYTES;
     if (chunk.type === "BYTE_ARRAY" || chunk.type === "FIXED_LEN_BYTE_ARRAY") {

@@ -16,11 +16,15 @@ export class ParquetMismatch extends Error {
   }
 }
 
+/** The file may be sound, but is past a limit that keeps all of it from being read. */
+export class ParquetPastLimit extends ParquetMismatch {}
+
 /** Runs a decoder that does no I/O, so that whatever it throws is the fault of the bytes. */
 export function decoding<Result>(what: string, decode: () => Result): Result {
   try {
     return decode();
   } catch (cause) {
+    if (cause instanceof ParquetPastLimit) throw cause;
     throw new ParquetDamage(`${what} is damaged (${messageOf(cause)})`, { cause });
   }
 }

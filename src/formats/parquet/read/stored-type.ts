@@ -4,7 +4,7 @@ import { floorDivide } from "../../../columns/scalars.js";
 import { asBuffer } from "../../../common/bytes.js";
 import { MAX_DECIMAL_BYTES, MAX_DECIMAL_SCALE } from "./limits.js";
 import type { Stored } from "./page-decoder.js";
-import { ParquetDamage } from "./parquet-problem.js";
+import { ParquetDamage, ParquetPastLimit } from "./parquet-problem.js";
 
 /** What a leaf's values mean, and how to get at that meaning from the physical value. */
 export type StoredType =
@@ -120,7 +120,11 @@ export function storedTypeOf(element: SchemaElement): StoredType {
   const annotated = annotatedType(element);
   if (!annotated) return physicalType(element);
   const scale = annotated.kind === "decimal" ? annotated.scale : 0;
-  const isSound = Number.isInteger(scale) && scale >= 0 && scale <= MAX_DECIMAL_SCALE;
-  if (isSound && HOLDERS[annotated.kind]?.includes(element.type!) !== false) return annotated;
-  throw new ParquetDamage(`its footer is damaged (a column of ${element.type} has an impossible type)`);
+  const isSound = Number.isInteger(scale) && scale >= 0;
+  if (!isSound || HOLDERS[annotated.kind]?.includes(element.type!) === false) {
+    throw new ParquetDamage(`its footer is damaged (a column of ${element.type} has an impossible type)`);
+  }
+  if (scale <= MAX_DECIMAL_SCALE) return annotated;
+  const facts = `its decimal "${element.name}" has a scale of more than ${MAX_DECIMAL_SCALE}`;
+  throw new ParquetPastLimit(facts, "Write it again with a smaller scale.");
 }
