@@ -23,6 +23,19 @@ export const SIMULATION_DEFECTS = [
     sign: /archive: lost/,
   },
   {
+    name: "early-acknowledgement-under-a-key",
+    patches: [patch("sources/http/intake.js", "await synced;", "void synced.catch(() => {});")],
+    faults: ["cut"],
+    at: /write .*requests.*\.wal/,
+    sign: /acknowledged, and then forgotten/,
+  },
+  {
+    name: "watermark-runs-ahead",
+    patches: [patch("driver/query/watermark.js", "progress.watermarkMs ?? -Infinity", "Date.UTC(2020, 6)")],
+    faults: ["lost-reply"],
+    sign: /windows: lost/,
+  },
+  {
     name: "no-directory-sync",
     patches: [patch("storage/node-disk.js", 'process.platform === "win32"', "true")],
     faults: ["cut"],
@@ -124,7 +137,7 @@ export const SIMULATION_DEFECTS = [
       ),
     ],
     faults: ["storm"],
-    sign: /archive: repeated/,
+    sign: /acknowledged, and then forgotten/,
   },
   {
     name: "restored-sink-unnoticed",
@@ -135,6 +148,12 @@ export const SIMULATION_DEFECTS = [
     ],
     faults: ["restore"],
     sign: /: lost/,
+  },
+  {
+    name: "restored-folder-marked-as-whole",
+    patches: [patch("sinks/files/manifests.js", "throw new Outdated();", ";")],
+    faults: ["restore-in-commit"],
+    sign: /archive: lost/,
   },
   {
     name: "replaced-owner-writes",

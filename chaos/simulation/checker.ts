@@ -1,5 +1,5 @@
 import { LAST_EVENT_MS } from "./load.js";
-import { WINDOW_MS } from "./scenario.js";
+import { WATERMARK_DELAY_MS, WINDOW_MS } from "./scenario.js";
 
 /* Judges a finished run from its ledger alone. Nothing here uses the product's operators. */
 
@@ -62,13 +62,25 @@ const RULES = {
 /** The cause for which each query may turn a good record into a dead letter. */
 const CAUSES = { entries: "sink", random: "function", windows: "late" };
 
+/** A record can be late only if its own source has one that is far enough past its window. */
+function couldBeLate(id, parcels) {
+  const own = parcels.find(({ records }) => records.some((record) => record.id === id));
+  const { timeMs } = own.records.find((record) => record.id === id);
+  const closesAtMs = timeMs - (timeMs % WINDOW_MS) + WINDOW_MS + WATERMARK_DELAY_MS;
+  const others = parcels.filter((parcel) => parcel !== own && parcel.isFile === own.isFile);
+  return others
+    .flatMap(({ records }) => records)
+    .some((other) => other.timeMs >= closesAtMs && other.timeMs < LAST_EVENT_MS);
+}
+
 export async function check(world) {
   const { reader, tables, load, scenario } = world;
   const letters = await reader.deadLetters();
   reader.lookAgain();
   const archived = new Set((await reader.rowsIn("/out/archive")).map(({ id }) => id));
-  const counted = load.parcels.filter(
-    ({ fate, records }) => fate === "acknowledged" || (fate === "unknown" && archived.has(records[0].id)),
+  const isDoubtful = (parcel) => parcel.fate === "unknown" || (!parcel.key && world.mayHaveLost(parcel));
+  const counted = load.parcels.filter((parcel) =>
+    isDoubtful(parcel) ? archived.has(parcel.records[0].id) : parcel.fate === "acknowledged",
   );
   const records = counted.flatMap((parcel) => parcel.records);
 
@@ -76,7 +88,8 @@ export async function check(world) {
   for (const query of scenario.queries) {
     const own = letters.filter((letter) => letter.query === query);
     const setAside = own.filter(({ cause }) => cause === CAUSES[query]).map(({ value }) => JSON.parse(value));
-    const isSetAside = (record) => setAside.some(({ id }) => id === record.id);
+    const isSetAside = ({ id }) =>
+      setAside.some((letter) => letter.id === id) && (query !== "windows" || couldBeLate(id, counted));
     const others = own.filter(({ cause }) => cause !== CAUSES[query]).map(({ value }) => value);
     const rows = tables[query]?.contents.rows ?? (await reader.rowsIn(`/out/${query}`));
     const used = records.filter((record) => !isSetAside(record));

@@ -1,4 +1,5 @@
 import path from "node:path/posix";
+import { isDeepStrictEqual } from "node:util";
 import { diceFor } from "./dice.js";
 import { crash } from "./faults.js";
 
@@ -11,8 +12,9 @@ const DAMAGES = {
     return { changed, at };
   },
   truncate(bytes, dice) {
-    const frameStart = Math.max(bytes.lastIndexOf("OWFR"), 0);
-    return { changed: bytes.subarray(0, dice.pick([0, frameStart, dice.below(bytes.length), bytes.length - 1])) };
+    const frameStarts = [bytes.indexOf("OWFR"), bytes.lastIndexOf("OWFR")].filter((at) => at > 0);
+    const sizes = [0, dice.below(bytes.length), bytes.length - 1, ...frameStarts, ...frameStarts];
+    return { changed: bytes.subarray(0, dice.pick(sizes)) };
   },
   delete: () => ({ changed: undefined }),
 };
@@ -33,11 +35,7 @@ function excuseLastSyncGroup(world, target, file) {
   const group = file.bytes.subarray(file.lastSyncedWriteAt);
   const isKept = () => world.medium.files("/data/wal").some(([name]) => name.startsWith(target) && name !== target);
   const isReported = () => world.warnings.some((warning) => warning.includes(target));
-  const doubtful = world.load.parcels.filter((parcel) => !parcel.key && group.includes(parcel.body));
-  world.holds.add(() => {
-    if (isKept() && isReported()) for (const parcel of doubtful) parcel.fate = "unknown";
-    return false;
-  });
+  world.mayHaveLost = (parcel) => group.includes(parcel.body) && isKept() && isReported();
 }
 
 /** Crashes, and damages one stored file. If the job stops and names it, it is put back, and all must then be well. */
@@ -74,34 +72,59 @@ export const damageFile = (kind, index) => (world, operation) => {
   return true;
 };
 
-/** Backs up every sink now, and restores one of them after so many operations, under the running job or after a crash. */
-export const restoreSink = (operations) => (world) => {
-  const { medium, tables, scenario, faultDice, reader } = world;
-  const query = faultDice.pick(scenario.queries);
-  const folder = `/out/${query}`;
-  const read = () => tables[query]?.contents ?? medium.files(folder).map(([target, file]) => [target, file.bytes]);
-  function write(contents) {
-    if (tables[query]) return void (tables[query].contents = contents);
-    medium.place(folder, undefined);
-    for (const [target, bytes] of contents) medium.place(target, bytes);
+/** A sink's contents can be copied, and then restored in place of what is there, or put back over it. */
+function sinkOf({ tables, medium }, query) {
+  const [table, folder] = [tables[query], `/out/${query}`];
+  if (table) {
+    const putBack = (contents) => (table.contents = contents);
+    return {
+      name: table.destination,
+      copy: () => table.contents,
+      held: () => table.contents,
+      restore: putBack,
+      putBack,
+    };
   }
-  const backup = read();
+  const putBack = (files) => files.forEach(([target, { bytes }]) => medium.place(target, bytes));
+  return {
+    name: folder,
+    copy: () => medium.files(folder).map(([target, { bytes }]) => [target, { bytes }]),
+    // The files themselves, since a worker goes on writing those that it has open.
+    held: () => medium.files(folder),
+    restore(files) {
+      medium.place(folder, undefined);
+      putBack(files);
+    },
+    putBack,
+  };
+}
 
-  world.afterOperations(operations, (operation) => {
+/**
+ * Backs up a sink now, and restores it within so many operations, under the running job or after a crash. If the job
+ * stops and names it, the newer contents are put back, and all must then be well.
+ */
+export const restoreSink = (mostOperations, query) => (world) => {
+  const { scenario, faultDice, reader } = world;
+  const sink = sinkOf(world, query ?? faultDice.pick(scenario.queries));
+  const backup = sink.copy();
+
+  world.afterOperations(faultDice.below(mostOperations), (operation) => {
     const isCrashed = faultDice.chance(0.5) && crash(world, operation);
+    if (isDeepStrictEqual(backup, sink.copy())) return isCrashed;
     world.count("sinks restored from a backup");
-    write(backup);
+    const newer = sink.held();
+    sink.restore(backup);
     // The user has taken rows away, and those that are written again may be refused this time.
-    reader.isExcused = (target) => target.startsWith(folder) || target.includes(".sink.");
+    reader.isExcused = (target) => target.startsWith(sink.name) || target.includes(".sink.");
     const lives = world.workers.length;
     world.holds.add(() => world.workers.length === lives);
     world.explains = (error) => {
-      const destination = tables[query]?.destination ?? folder;
-      if (!error.code || !error.message.includes(destination)) return false;
+      if (!error.code || !error.message.includes(sink.name)) return false;
       // Files that go from under a worker can stop it in other ways. The next start must then judge the output.
       if (error.code !== "OUTPUT_MISSING") return !isCrashed && world.workers.length === lives;
       world.count("stops that named the restored sink");
-      world.abandon();
+      sink.putBack(newer);
+      world.explains = () => false;
       return true;
     };
     return isCrashed;

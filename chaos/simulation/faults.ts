@@ -108,7 +108,9 @@ export function freeze(world, operation) {
   for (const folder of ["/checkpoint", "/data"]) medium.place(`${folder}/shard-0.lock`, undefined);
   frozen.mayStopWith("FENCED", "ALREADY_RUNNING");
   // One that froze before it had an epoch takes a later one than its successor's.
-  world.startWorker().mayStopWith("FENCED", "ALREADY_RUNNING");
+  world.startWorker();
+  world.explains = ({ code }) => frozen.isAlive && code === "ALREADY_RUNNING";
+  world.worker.mayStopWith("FENCED");
   scheduler.after(faultDice.below(faultDice.pick([30, 200, 1000])), () => (frozen.isFrozen = false));
   scheduler.after(1500, () => frozen.isAlive && frozen.stop());
   world.holds.add(() => frozen.isAlive);

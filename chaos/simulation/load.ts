@@ -21,7 +21,7 @@ export class Load {
   async send() {
     const { scheduler } = this.world;
     const careful = (parcel) => this.#deliver(parcel);
-    const careless = async (parcel) => (parcel.fate = await this.#post(parcel.body));
+    const careless = async (parcel) => (parcel.fate = (await this.#post(parcel.body)).fate);
     const sender = async (send) => {
       for (let round = 0; round < this.rounds; round++) {
         await scheduler.sleep(this.dice.below(150));
@@ -37,8 +37,8 @@ export class Load {
       this.#drop(this.#parcel(LAST_EVENT_MS));
       this.#last = this.#parcel(LAST_EVENT_MS);
     }
-    await this.#deliver(this.#last);
     for (const parcel of this.parcels.filter(({ key }) => key)) await this.#deliver(parcel);
+    if (!this.#last.key) await this.#deliver(this.#last);
   }
 
   #parcel(fixedTimeMs) {
@@ -57,13 +57,20 @@ export class Load {
   #drop(parcel) {
     const { medium, scheduler } = this.world;
     medium.place(`${INPUT_FOLDER}/${parcel.records[0].id}.txt`, parcel.body, scheduler.nowMs);
-    parcel.fate = "acknowledged";
+    Object.assign(parcel, { fate: "acknowledged", isFile: true });
     this.world.noteWork();
   }
 
   async #deliver(parcel) {
     parcel.key = `from ${parcel.records[0].id}`;
-    while ((await this.#post(parcel.body, parcel.key)) !== "acknowledged") await this.world.scheduler.sleep(30);
+    const { world } = this;
+    let answer;
+    while ((answer = await this.#post(parcel.body, parcel.key)).fate !== "acknowledged")
+      await world.scheduler.sleep(30);
+    // Sending it again would otherwise mend its loss unseen.
+    if (parcel.fate === "acknowledged" && !answer.isRepeat && !world.mayHaveLost(parcel)) {
+      world.problems.push(`the request ${parcel.key} was acknowledged, and then forgotten`);
+    }
     parcel.fate = "acknowledged";
   }
 
@@ -73,9 +80,9 @@ export class Load {
     while (listening().length === 0) await scheduler.sleep(20);
     const worker = this.dice.pick(listening());
     const answer = worker.post(body, key).then(
-      () => "acknowledged",
-      (error) => (error instanceof engine.RefusedRequest ? "refused" : "unknown"),
+      (reply) => ({ fate: "acknowledged", isRepeat: reply.body.duplicate === true }),
+      (error) => ({ fate: error instanceof engine.RefusedRequest ? "refused" : "unknown" }),
     );
-    return Promise.race([answer, worker.exited.then(() => "unknown")]);
+    return Promise.race([answer, worker.exited.then(() => ({ fate: "unknown" }))]);
   }
 }

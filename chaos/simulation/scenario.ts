@@ -4,6 +4,7 @@ import { diceFor } from "./dice.js";
 
 export const INPUT_FOLDER = "/in";
 export const WINDOW_MS = 60_000;
+export const WATERMARK_DELAY_MS = 10_000;
 
 /** What a seed's job and settings are. Every job has an archive, which shows which doubtful records were taken. */
 export function scenarioOf(seed) {
@@ -79,7 +80,7 @@ export function defineJobFor(world) {
     ],
     windows: (records) => [
       records
-        .withWatermark("time", "10 seconds")
+        .withWatermark("time", WATERMARK_DELAY_MS, { idleTimeout: "1 day" })
         .groupBy(window("time", WINDOW_MS))
         .agg({ rows: count(), ids: sum("id") }),
       files("windows"),

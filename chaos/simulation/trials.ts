@@ -11,6 +11,7 @@ import { World } from "./world.js";
 
 const ROUNDS = 2;
 const STORM = { rounds: 12, faults: 60, count: 50 };
+const DAMAGE_EVERY = 100;
 const LEAST_SAMPLE = 4;
 const NO_FILE = 9999;
 const RESTORE_EVERY = 10;
@@ -42,7 +43,8 @@ const FAULTS = {
   "lost-reply": [faults.loseReply, isRemote],
   "late-request": [faults.delayRequest, isRemote],
   freeze: [faults.freeze, always],
-  restore: [(world) => restoreSink(world.faultDice.below(400))(world), (_, at) => at % RESTORE_EVERY === 0],
+  restore: [restoreSink(400), (_, at) => at % RESTORE_EVERY === 0],
+  "restore-in-commit": [restoreSink(40, "archive"), ({ target }) => /archive.*manifests\/\d/.test(target)],
 };
 
 const STORM_FAULTS = [
@@ -91,7 +93,7 @@ export async function runTrial(engines, name, { trace, watch } = {}) {
   process.on("unhandledRejection", onUnhandled);
   await world.run();
   process.off("unhandledRejection", onUnhandled);
-  if (world.problems.length === 0 && !world.isAbandoned) await judge(world);
+  if (world.problems.length === 0) await judge(world);
   return world;
 }
 
@@ -120,7 +122,12 @@ export async function* sweep(engines, seed, { faultNames = FAULT_NAMES, share = 
       yield await trial(fault, moment);
   }
 
-  for (const moment of faultNames.includes("damage") ? sampled(moments, 0) : []) {
+  // Always: just after the first acknowledgement, which no plan or checkpoint knows of yet, and at the end of a clean stop.
+  const isWalSync = ({ name, target }) => name === "sync" && /requests.*wal$/.test(target);
+  const landmarks = [operations.findIndex(isWalSync) + 1, operations.length - 1].filter((each) =>
+    moments.includes(each),
+  );
+  for (const moment of faultNames.includes("damage") ? [...landmarks, ...sampled(moments, share / DAMAGE_EVERY)] : []) {
     const { world } = await trial(`flip-${NO_FILE}`, moment);
     const indexes = [...world.storedFiles.keys()].filter((index) => files.test(world.storedFiles[index]));
     const damages = DAMAGE_KINDS.flatMap((kind) => indexes.map((index) => `${kind}-${index}`));

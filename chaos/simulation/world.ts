@@ -32,7 +32,8 @@ export class World {
   holds = new Set();
   /** Called with an error that stops a worker. Returns true if that was to be expected. */
   explains = () => false;
-  isAbandoned = false;
+  /** Says which acknowledged requests have become doubtful. */
+  mayHaveLost = () => false;
   #ids = 0;
   #quietPolls = 0;
   #isOver = false;
@@ -68,11 +69,6 @@ export class World {
     this.counts[what] = (this.counts[what] ?? 0) + 1;
     this.#lastFault = { timeMs: this.scheduler.nowMs, operations: this.operations };
     this.note(`*** ${what}`);
-  }
-
-  /** Ends a run in which the job has rightly refused to go on. */
-  abandon() {
-    this.isAbandoned = this.#isOver = true;
   }
 
   noteWork() {

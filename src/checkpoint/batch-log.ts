@@ -101,14 +101,20 @@ export class BatchLog {
     return `${commitAttempt}_${count}`;
   }
 
-  async *readRefusals(batch: number, markerAttempt: string): AsyncGenerator<Buffer> {
+  /** A piece that the marker counts and that is gone is passed over, unless `onMissing` throws. */
+  async *readRefusals(
+    batch: number,
+    markerAttempt: string,
+    onMissing: (location: string) => void,
+  ): AsyncGenerator<Buffer> {
     const [commitAttempt, count = 0] = markerAttempt.split("_") as [string, string?];
-    const entries = await this.owner.store.list(`${this.folder}/staged`);
     // A sink whose marker leaves out the count still loses nothing in a crash.
     for (let index = 0; ; index++) {
       const file = stagedName(batch, refusalName(commitAttempt, index));
-      if (index >= Number(count) && !entries.some(({ name }) => name === file)) return;
-      yield await this.readStaged(file);
+      const key = `${this.folder}/staged/${file}`;
+      if (await this.owner.store.stat(key)) yield await this.readStaged(file);
+      else if (index < Number(count)) onMissing(this.owner.store.locate(key));
+      else return;
     }
   }
 

@@ -3,7 +3,7 @@ import type { Logger } from "../common/log.js";
 import { type Disk, type DiskFile, withFile } from "../storage/disk.js";
 import { LocalStore } from "../storage/local-store.js";
 import { readSegmentHeader, type Segment, segmentNames, type WalContents, withoutTrailingZeros } from "./scan.js";
-import { FRAME_HEADER_BYTES, type SegmentHeader, segmentFormat, segmentName } from "./segment-format.js";
+import { type SegmentHeader, segmentFormat, segmentName } from "./segment-format.js";
 
 export interface WalPlace {
   readonly disk: Disk;
@@ -79,19 +79,22 @@ export class WalFolder {
   }
 }
 
+export interface WalSummary {
+  readonly incarnation: string;
+  /** If the log is whole and holds no frame: the number that its next would have. */
+  readonly emptyAtSequence: number | undefined;
+}
+
 /** Says which log a folder holds, if any, without checking its frames. */
-export async function peekWal(
-  disk: Disk,
-  folder: string,
-): Promise<{ incarnation: string; isUnused: boolean } | undefined> {
+export async function peekWal(disk: Disk, folder: string): Promise<WalSummary | undefined> {
   const store = new LocalStore(disk, folder);
   const names = await segmentNames(store);
   if (names.length === 0) return undefined;
-  const last = names.at(-1)!;
-  const header = await readSegmentHeader(store, last);
-  const firstFrame = await store.readRange(last, header.sizeBytes, FRAME_HEADER_BYTES);
-  const isUnused = names.length === 1 && withoutTrailingZeros(firstFrame).length === 0;
-  return { incarnation: header.incarnation, isUnused };
+  const header = await readSegmentHeader(store, names.at(-1)!);
+  const bytes = names.length === 1 ? await store.read(names[0]!) : undefined;
+  const isEmpty =
+    bytes && bytes.length >= header.reservedBytes && withoutTrailingZeros(bytes).length === header.sizeBytes;
+  return { incarnation: header.incarnation, emptyAtSequence: isEmpty ? header.firstSequence : undefined };
 }
 
 /** Starts a new log in a folder that holds none, or an unused one. */

@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { col, count, defineJob, sum, window } from "../../src/index.js";
 import { eventually, testEngine } from "../support/engine.js";
 import { memorySink, memorySource } from "../support/memory-connectors.js";
+import { scratchFolder } from "../support/scratch.js";
 
 const idsOf = (sink) => sink.rows.map((row) => row.id);
 const remove = (...parts) => rmSync(path.join(...parts), { recursive: true });
@@ -278,6 +279,45 @@ describe("identity", () => {
     await run([2], { accept: ["used-output"] });
     await run([3]);
     expect(idsOf(sink)).toEqual([1, 2, 3]);
+  });
+
+  test("a new checkpoint against a WAL that an idle restart has emptied", async () => {
+    const { engine, run } = scene();
+    await run([1]);
+    await run([]);
+    await refuses(run([], { checkpointLocation: `${engine.checkpoint}2` }), "WAL_MISMATCH", "another checkpoint");
+    await run([2]);
+  });
+
+  test.each([
+    ["cut at its first frame", (bytes, at) => bytes.subarray(0, at)],
+    ["zeroed at its first frame", (bytes, at) => bytes.fill(0, at, at + 32)],
+  ])("a WAL that no batch has read yet, %s, does not pass for an unused one", async (_, damage) => {
+    const { engine, source, job } = scene(undefined, { trigger: "520 weeks" });
+    const running = await engine.start(job);
+    await eventually(() => expect(running.status().queries[0].isIdle).toBe(true));
+    for (const id of [1, 2]) await source.send([{ id }]);
+    await running.kill();
+    const [segment] = filesUnder(engine.data, /\.wal$/);
+    const bytes = readFileSync(segment);
+    writeFileSync(segment, damage(bytes, bytes.indexOf("OWFR")));
+    await refuses(engine.start(job), "WAL_DAMAGED", segment);
+  });
+
+  test("an old checkpoint that lacks the refusals of its last batch is named, and can be accepted", async () => {
+    const { engine, source, sink, job, run } = scene();
+    const backup = path.join(scratchFolder(), "backup");
+    const running = await engine.start(job);
+    sink.refuses = (row) => row.id === 2 && "not wanted";
+    sink.before = () => cpSync(engine.folder, backup, { recursive: true });
+    await source.send([{ id: 1 }, { id: 2 }]).then(running.drained);
+    await running.stop();
+    sink.before = () => {};
+    remove(engine.folder);
+    cpSync(backup, engine.folder, { recursive: true });
+    await refuses(run([]), "OUTPUT_MISSING", ".refused.");
+    await run([3], { accept: ["missing-output"] });
+    expect(idsOf(sink)).toEqual([1, 3]);
   });
 
   test("a new checkpoint against a used WAL", async () => {

@@ -99,7 +99,8 @@ export class Output {
     }
 
     if (wasCommitted || refusedRows > 0) {
-      await this.deadLetters.publish(plan.batch, "refused", batchLog.readRefusals(plan.batch, markerAttempt));
+      const pieces = batchLog.readRefusals(plan.batch, markerAttempt, (location) => this.passOverRefusals(location));
+      await this.deadLetters.publish(plan.batch, "refused", pieces);
     }
     return refusedRows;
   }
@@ -145,6 +146,16 @@ export class Output {
     if (!markers || !isAccepted || !(error instanceof OncewardError) || error.code !== "OUTPUT_MISSING") throw error;
     log.warn(`${error.facts} Going on, since that was accepted.`);
     await askSink(() => markers.claim(marker, { replaces: undefined, force: true }));
+  }
+
+  private passOverRefusals(location: string): void {
+    const { job, log, spec } = this.query;
+    const facts = `${location} is missing. It held rows that ${spec.sink.destination} refused.`;
+    if (this.hasRecovered || !job.settings.accept.includes("missing-output")) {
+      const nextStep = "Restore it, or start with --accept missing-output to go on without those dead letters.";
+      throw new OncewardError("OUTPUT_MISSING", facts, nextStep);
+    }
+    log.warn(`${facts} Going on, since that was accepted.`);
   }
 
   /** Rows staged for one kind of sink mean nothing to another. */

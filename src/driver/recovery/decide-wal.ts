@@ -1,6 +1,7 @@
 import type { SourceCheckpoint } from "../../checkpoint/records.js";
 import { OncewardError } from "../../common/errors.js";
 import type { SourceGuarantee } from "../../sources/source.js";
+import type { WalSummary } from "../../wal/wal-folder.js";
 
 export interface FoundWal {
   /** For messages. */
@@ -9,7 +10,7 @@ export interface FoundWal {
   readonly checkpoints: string;
   readonly guarantee: SourceGuarantee;
   readonly saved: SourceCheckpoint | undefined;
-  readonly wal: { readonly incarnation: string; readonly isUnused: boolean } | undefined;
+  readonly wal: WalSummary | undefined;
   /** The last frame that any query has planned. */
   readonly plannedSequence: number;
   readonly wasCleanStop: boolean;
@@ -25,16 +26,18 @@ export type WalRecovery =
 export function decideWal(found: FoundWal): WalRecovery {
   const { source, folder, saved, wal, plannedSequence } = found;
   if (wal && wal.incarnation === saved?.incarnation) return { kind: "open" };
-  if (wal && !wal.isUnused) {
+  const afterSequence = Math.max(saved?.headSequence ?? 0, plannedSequence);
+  // Only a log that an unfinished start made may be replaced. Any other has a checkpoint somewhere, even if it is empty.
+  const starts = [0, saved?.sequence ?? 0, afterSequence].map((sequence) => sequence + 1);
+  if (wal && !starts.includes(wal.emptyAtSequence ?? 0)) {
     throw new OncewardError(
       "WAL_MISMATCH",
-      `The write-ahead log in ${folder} holds records for another checkpoint than any in ${found.checkpoints}.`,
+      `The write-ahead log in ${folder} belongs to another checkpoint than any in ${found.checkpoints}.`,
       "Use the checkpoint that it belongs to, or another data folder. Delete it only if its records may be lost.",
     );
   }
   if (!saved) return { kind: "create", afterSequence: 0 };
 
-  const afterSequence = Math.max(saved.headSequence, plannedSequence);
   if (found.isRenewed) return { kind: "create", afterSequence };
 
   const gone = `The write-ahead log of source "${source}" is gone from ${folder}.`;

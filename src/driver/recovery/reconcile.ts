@@ -55,7 +55,7 @@ async function reconcileSource(job: JobContext, spec: SourceSpec, last: Checkpoi
   const wal = await peekWal(job.disk, folder);
   let saved = last?.sources.find((candidate) => candidate.name === name);
   // A source that never took a frame has nothing to be compatible with.
-  if (saved?.headSequence === 0 && planned === 0 && wal?.isUnused) saved = undefined;
+  if (saved?.headSequence === 0 && planned === 0 && wal?.emptyAtSequence === 1) saved = undefined;
   if (saved && saved.kind !== source.kind) {
     const facts = `Source "${name}" was of the kind ${saved.kind}, and is now of the kind ${source.kind}.`;
     throw new OncewardError("JOB_CHANGED", facts, "Give the new source, and its queries, new names.");

@@ -18,6 +18,8 @@ export interface StoredManifest extends Manifest {
 
 const FORMAT = new StoredFormat<Manifest>("file-manifest", 1);
 
+class Outdated extends Error {}
+
 /**
  * One writer's manifests. The one with the highest sequence number counts, and each is created only if absent, which
  * makes `append` a compare-and-swap.
@@ -40,12 +42,24 @@ export class Manifests {
     }
   }
 
-  /** Returns undefined if `previous` is no longer the latest. */
-  async append(previous: StoredManifest | undefined, manifest: Manifest): Promise<StoredManifest | undefined> {
+  /**
+   * Returns undefined if `previous` is no longer the latest, or `isUndone` says so. Both are looked at last of all, so
+   * that a folder restored from a backup in the middle of a commit is not marked as having that batch.
+   */
+  async append(
+    previous: StoredManifest | undefined,
+    manifest: Manifest,
+    isUndone?: () => Promise<boolean>,
+  ): Promise<StoredManifest | undefined> {
     const sequence = (previous?.sequence ?? 0) + 1;
+    const guard = async () => {
+      if (previous && (!(await this.store.stat(this.keyOf(previous.sequence))) || (await isUndone?.())))
+        throw new Outdated();
+    };
     try {
-      if (!(await this.store.create(this.keyOf(sequence), FORMAT.encode(manifest)))) return undefined;
+      if (!(await this.store.create(this.keyOf(sequence), FORMAT.encode(manifest), guard))) return undefined;
     } catch (error) {
+      if (error instanceof Outdated) return undefined;
       // A writer that takes over drops this one's half-written manifest.
       if (codeOf(error) === "ENOENT" && (await this.sequences()).at(-1) !== previous?.sequence) return undefined;
       throw error;

@@ -53,7 +53,8 @@ export class Publisher {
       await this.manifests.adopt();
       if (stored) await this.finishMoves(stored.pending, options.force);
       const lastFile = stored && !options.force ? asPublished(stored).lastFile : null;
-      claimed = await this.manifests.append(stored, { marker, pending: [], lastFile });
+      const moved = stored && !options.force ? stored.pending : [];
+      claimed = await this.manifests.append(stored, { marker, pending: [], lastFile }, () => this.isUnmoved(moved));
     }
   }
 
@@ -94,7 +95,7 @@ export class Publisher {
 
   private async publish(picked: StoredManifest): Promise<StoredManifest | undefined> {
     await this.finishMoves(picked.pending, false);
-    return this.manifests.append(picked, asPublished(picked));
+    return this.manifests.append(picked, asPublished(picked), () => this.isUnmoved(picked.pending));
   }
 
   private async firstProblem(files: readonly StagedFile[]): Promise<OncewardError | undefined> {
@@ -134,6 +135,12 @@ export class Publisher {
 
   private async isMoved({ from, to, sizeBytes }: StagedFile): Promise<boolean> {
     return !(await this.store.stat(from)) && (await this.store.stat(to))?.sizeBytes === sizeBytes;
+  }
+
+  /** Files are moved in order, so the last tells. */
+  private async isUnmoved(files: readonly StagedFile[]): Promise<boolean> {
+    const last = files.at(-1);
+    return last !== undefined && !!(await this.store.stat(last.from)) && !(await this.store.stat(last.to));
   }
 
   private lost(file: StagedFile): OncewardError {
