@@ -121,7 +121,7 @@ export const restoreSink = (mostOperations, query) => (world) => {
     world.explains = (error) => {
       if (!error.code || !error.message.includes(sink.name)) return false;
       // Files that go from under a worker can stop it in other ways. The next start must then judge the output.
-      if (error.code !== "OUTPUT_MISSING") return !isCrashed && world.workers.length === lives;
+      if (!error.code.startsWith("OUTPUT_")) return !isCrashed && world.workers.length === lives;
       world.count("stops that named the restored sink");
       sink.putBack(newer);
       world.explains = () => false;

@@ -10,6 +10,7 @@ import {
 } from "../columns/column.js";
 import { t } from "../columns/t.js";
 import { rowsWithout, takeColumn } from "../columns/take.js";
+import { weightBytesOf } from "../columns/weight.js";
 import type { ExplodeNode } from "../plan/plan-node.js";
 import { evaluateAll } from "./evaluate-rows.js";
 import { originsAt, reject, type Step, type UserFunctions } from "./rows.js";
@@ -30,26 +31,11 @@ const MOST_ROW_MIB = 256;
 const SMALL_ROW_BYTES = 2 ** 16;
 const MOST_TASK_MIB = { small: 1536, large: 1024 };
 
-/** About how much memory the rows from `start` up to `end` fill. */
-function sizeBytesOf(column: Column, start: number, end: number): number {
-  const ownBytes = 8 * (end - start);
-  switch (column.layout) {
-    case "bytes":
-      return ownBytes + column.offsets[end]! - column.offsets[start]!;
-    case "list":
-      return ownBytes + sizeBytesOf(column.items, column.offsets[start]!, column.offsets[end]!);
-    case "struct":
-      return column.children.reduce((sum, child) => sum + sizeBytesOf(child, start, end), 0);
-    default:
-      return ownBytes;
-  }
-}
-
 function oversizedRows(list: ListColumn, kept: readonly Column[]): RowFailure[] {
   const failures: RowFailure[] = [];
   for (let row = 0, taskBytes = 0; row < list.length; row++) {
     const items = isValid(list, row) ? list.offsets[row + 1]! - list.offsets[row]! : 0;
-    const rowBytes = items * kept.reduce((sum, column) => sum + sizeBytesOf(column, row, row + 1), ITEM_BYTES);
+    const rowBytes = items * (ITEM_BYTES + weightBytesOf(kept, row, row + 1));
     const mostMib = rowBytes > SMALL_ROW_BYTES ? MOST_TASK_MIB.large : MOST_TASK_MIB.small;
     if (rowBytes > MOST_ROW_MIB * 2 ** 20) {
       failures.push({ row, reason: `its ${items} exploded rows would be larger than ${MOST_ROW_MIB} MiB` });

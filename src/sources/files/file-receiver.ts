@@ -7,7 +7,7 @@ import { FileIntake } from "./file-intake.js";
 import { FileLedger } from "./file-ledger.js";
 import type { FileSettings } from "./file-options.js";
 import { type Candidate, FileWatch } from "./file-watch.js";
-import { Stopwatch } from "./stopwatch.js";
+import { Stopwatch } from "../../common/stopwatch.js";
 
 // A bounded run must end, even if a file never stops changing.
 const MAX_BOUNDED_CHANGES = 60;

@@ -2,7 +2,7 @@ import type { Clock } from "../../common/clock.js";
 import type { FileFacts } from "../../storage/disk.js";
 import type { FoundFile } from "./file-finder.js";
 import { isSameVersion, reading } from "./input-file.js";
-import type { Stopwatch } from "./stopwatch.js";
+import type { Stopwatch } from "../../common/stopwatch.js";
 
 // Finished files seldom change, so each poll looks at only so many of them.
 const RECHECKS_PER_POLL = 100;

@@ -2,6 +2,7 @@ import { deserialize } from "node:v8";
 import { builderFor, type ColumnBuilder } from "../../columns/builder.js";
 import { cellAt, type Column, type RowFailure } from "../../columns/column.js";
 import { type Schema, typeName } from "../../columns/types.js";
+import { weightBytesOf } from "../../columns/weight.js";
 import { OncewardError } from "../../common/errors.js";
 import { jsonRowFormatter } from "../../formats/json/json-encoder.js";
 import { ParquetFile } from "../../formats/parquet/read/parquet-file.js";
@@ -15,18 +16,6 @@ import type { DecodedRows } from "./parquet-scan.js";
 
 // The text of a larger row might not fit on the heap, or in a string.
 const MAX_DESCRIBED_BYTES = 16 * 2 ** 20;
-const VALUE_BYTES = 8;
-
-function weightBytesOf(columns: readonly Column[], start: number, end: number): number {
-  let weightBytes = VALUE_BYTES * columns.length * (end - start);
-  for (const column of columns) {
-    if (column.layout === "struct") weightBytes += weightBytesOf(column.children, start, end);
-    if (column.layout !== "bytes" && column.layout !== "list") continue;
-    const [first, last] = [column.offsets[start]!, column.offsets[end]!];
-    weightBytes += column.layout === "list" ? weightBytesOf([column.items], first, last) : last - first;
-  }
-  return weightBytes;
-}
 
 function schemaChanged(path: string, problem: string): OncewardError {
   const facts = `Rows of ${path} are waiting that were taken under another schema: ${problem}.`;

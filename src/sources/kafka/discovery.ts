@@ -1,4 +1,5 @@
 import { OncewardError } from "../../common/errors.js";
+import { Stopwatch } from "../../common/stopwatch.js";
 import type { Json } from "../../common/json.js";
 import { errorName } from "../../formats/kafka/broker-link.js";
 import type { Cluster } from "../../formats/kafka/cluster.js";
@@ -25,7 +26,7 @@ export class Discovery {
   /** Whether the cursors have their starting and ending offsets. Nothing is fetched before that. */
   isReady = false;
   private hasStartingOffsets: boolean;
-  private readonly missingSinceMs = new Map<string, number>();
+  private readonly absences = new Map<string, Stopwatch>();
   /** Whether the source ends by itself. It then keeps to the partitions that it found at the start. */
   readonly ends: boolean;
 
@@ -88,13 +89,13 @@ export class Discovery {
       return `was deleted and made again, or this is another cluster: its id was ${topicId} and is ${found.id}`;
     }
     if (found && (found.errorCode !== 0 || found.partitions.length >= cursors.length)) {
-      this.missingSinceMs.delete(topic);
+      this.absences.delete(topic);
       return undefined;
     }
     for (const cursor of cursors) cursor.loseLeader();
-    const sinceMs = this.missingSinceMs.get(topic) ?? this.context.clock.now();
-    this.missingSinceMs.set(topic, sinceMs);
-    if (this.context.clock.now() - sinceMs < DELETED_AFTER_MS) return undefined;
+    const absence = this.absences.get(topic) ?? new Stopwatch(this.context.clock);
+    this.absences.set(topic, absence);
+    if (absence.elapsedMs() < DELETED_AFTER_MS) return undefined;
     return found ? "was made again with fewer partitions" : "was deleted";
   }
 

@@ -1,5 +1,6 @@
 import { backOffMs } from "../../common/clock.js";
 import { messageOf, OncewardError } from "../../common/errors.js";
+import { Stopwatch } from "../../common/stopwatch.js";
 import { isRefusal } from "../../formats/kafka/broker-link.js";
 import { addressText } from "../../formats/kafka/client-options.js";
 import type { TopicMetadata } from "../../formats/kafka/metadata-exchange.js";
@@ -38,7 +39,7 @@ export async function makeFirstContact(
 ): Promise<void> {
   const { clock, signal } = context;
   const isFirstStart = Object.keys(context.position).length === 0;
-  const startedAtMs = clock.now();
+  const stopwatch = new Stopwatch(clock);
   for (let attempt = 1; !signal.aborted; attempt++) {
     let patienceMs = PATIENCE_MS.forTopics;
     let failure: OncewardError;
@@ -59,7 +60,7 @@ export async function makeFirstContact(
       if (isRefusal(error)) throw failure;
       if (!isFirstStart || signal.aborted) return;
     }
-    if (clock.now() - startedAtMs >= patienceMs) throw failure;
-    await clock.sleep(backOffMs(attempt), signal);
+    if (stopwatch.elapsedMs() >= patienceMs) throw failure;
+    await stopwatch.sleep(backOffMs(attempt), signal);
   }
 }

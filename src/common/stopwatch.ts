@@ -1,4 +1,4 @@
-import type { Clock } from "../../common/clock.js";
+import type { Clock } from "./clock.js";
 
 /**
  * Measures waits on a clock that may be set to another time. A sleep counts as its delay, whatever the clock says
