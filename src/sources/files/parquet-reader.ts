@@ -1,6 +1,6 @@
 import { deserialize } from "node:v8";
 import { builderFor, type ColumnBuilder } from "../../columns/builder.js";
-import { cellAt, type Column, type RowFailure } from "../../columns/column.js";
+import { cellAt, type RowFailure } from "../../columns/column.js";
 import { type Schema, typeName } from "../../columns/types.js";
 import { weightBytesOf } from "../../columns/weight.js";
 import { OncewardError } from "../../common/errors.js";
