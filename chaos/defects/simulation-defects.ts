@@ -157,7 +157,7 @@ export const SIMULATION_DEFECTS = [
   },
   {
     name: "replaced-owner-writes",
-    patches: [patch("storage/local-store.js", "await guard?.();", "")],
+    patches: [patch("checkpoint/ownership.js", "create(key, chunks, () => this.checkLatest())", "create(key, chunks)")],
     faults: ["freeze"],
     at: /create .*archive.*results/,
     sign: new RegExp(`${STOPPED}: (OUTPUT_MISSING|FENCED)`),

@@ -85,7 +85,8 @@ function sinkOf({ tables, medium }, query) {
       putBack,
     };
   }
-  const putBack = (files) => files.forEach(([target, { bytes }]) => medium.place(target, bytes));
+  const place = (files) => files.forEach(([target, { bytes }]) => medium.place(target, bytes));
+  let restored = [];
   return {
     name: folder,
     copy: () => medium.files(folder).map(([target, { bytes }]) => [target, { bytes }]),
@@ -93,9 +94,12 @@ function sinkOf({ tables, medium }, query) {
     held: () => medium.files(folder),
     restore(files) {
       medium.place(folder, undefined);
-      putBack(files);
+      place((restored = files));
     },
-    putBack,
+    putBack(files) {
+      for (const [target] of restored) medium.place(target, undefined);
+      place(files);
+    },
   };
 }
 

@@ -149,8 +149,8 @@ export class BatchLog {
   }
 
   async adopt(): Promise<void> {
-    await this.owner.store.adopt(this.deadLettersFolder);
-    for (const kind of ["plans", "staged", "results"]) await this.owner.store.adopt(`${this.folder}/${kind}`);
+    await this.owner.adopt(this.deadLettersFolder);
+    for (const kind of ["plans", "staged", "results"]) await this.owner.adopt(`${this.folder}/${kind}`);
   }
 
   private async stage(batch: number, name: string, kind: PartKind, bytes: Buffer): Promise<string> {

@@ -1,5 +1,5 @@
 import { OncewardError } from "../common/errors.js";
-import type { Store } from "../storage/store.js";
+import type { Guard, Store } from "../storage/store.js";
 import { numberedName } from "../storage/stored-format.js";
 import { listNumbers, Ownership } from "./ownership.js";
 import { type Checkpoint, checkpointFormat } from "./records.js";
@@ -15,9 +15,10 @@ export class CheckpointLog {
     store: Store,
     shard: number,
     timeMs: number,
+    guard: Guard,
   ): Promise<{ log: CheckpointLog; last: Checkpoint | undefined }> {
     for (let knownEpoch = 0; ;) {
-      const log = new CheckpointLog(await Ownership.claim(store, shard, timeMs, knownEpoch));
+      const log = new CheckpointLog(await Ownership.claim(store, shard, timeMs, knownEpoch, guard));
       const last = await log.readLatest();
       await log.owner.check();
       if (!last || last.epoch < log.owner.epoch) return { log, last };
@@ -29,7 +30,7 @@ export class CheckpointLog {
   private async readLatest(): Promise<Checkpoint | undefined> {
     const { store } = this.owner;
     const folder = this.owner.key("checkpoints");
-    for (const name of ["epochs", "state", "checkpoints"]) await store.adopt(this.owner.key(name));
+    for (const name of ["epochs", "state", "checkpoints"]) await this.owner.adopt(this.owner.key(name));
     this.numbers = await listNumbers(store, folder);
     const latest = this.numbers.at(-1);
     if (latest !== undefined) return (await checkpointFormat.read(store, this.keyOf(latest))).header;

@@ -1,5 +1,5 @@
 import { OncewardError } from "../common/errors.js";
-import type { Store } from "../storage/store.js";
+import type { Guard, Store } from "../storage/store.js";
 import { numberedName, StoredFormat } from "../storage/stored-format.js";
 import { shardFolder } from "./records.js";
 
@@ -20,11 +20,13 @@ export class Ownership {
     readonly epoch: number,
   ) {}
 
-  /** `knownEpoch` has been used, whether or not its file is there. */
-  static async claim(store: Store, shard: number, timeMs: number, knownEpoch = 0): Promise<Ownership> {
+  /** `knownEpoch` has been used, whether or not its file is there. `guard` may refuse the claim at the last moment. */
+  static async claim(store: Store, shard: number, timeMs: number, knownEpoch = 0, guard?: Guard): Promise<Ownership> {
     const folder = `${shardFolder(shard)}/epochs`;
     let epoch = Math.max((await listNumbers(store, folder)).at(-1) ?? 0, knownEpoch) + 1;
-    while (!(await store.create(`${folder}/${numberedName(epoch)}`, epochFormat.encode({ epoch, timeMs })))) epoch++;
+    const tryEpoch = () =>
+      store.create(`${folder}/${numberedName(epoch)}`, epochFormat.encode({ epoch, timeMs }), guard);
+    while (!(await tryEpoch())) epoch++;
     return new Ownership(store, shard, epoch);
   }
 
@@ -57,6 +59,10 @@ export class Ownership {
   /** Writes or replaces a record, unless a later owner exists. */
   put(key: string, chunks: readonly Uint8Array[]): Promise<void> {
     return this.store.put(key, chunks, () => this.checkLatest());
+  }
+
+  adopt(folder: string): Promise<void> {
+    return this.store.adopt(folder, () => this.checkLatest());
   }
 
   private async checkLatest(): Promise<void> {

@@ -81,7 +81,12 @@ export class Driver {
     if (checkpointFolder !== settings.dataDir) await this.lock(checkpointFolder);
     const dataLock = await this.lock(settings.dataDir);
     const store = openStore(settings.checkpointLocation, runtime.disk);
-    const { log: checkpoints, last } = await CheckpointLog.open(store, settings.shard, runtime.clock.now());
+    const { log: checkpoints, last } = await CheckpointLog.open(
+      store,
+      settings.shard,
+      runtime.clock.now(),
+      dataLock.check,
+    );
     this.fences.push(() => checkpoints.owner.check());
     if (last) {
       const how = last.isCleanStop ? "Resuming" : "Recovering";

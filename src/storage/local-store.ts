@@ -108,12 +108,12 @@ export class LocalStore implements Store {
     for (const folder of new Set(keys.map((key) => path.dirname(this.locate(key))))) await this.disk.syncFolder(folder);
   }
 
-  async adopt(folder: string): Promise<void> {
+  async adopt(folder: string, guard?: Guard): Promise<void> {
     const location = this.locate(folder);
     const entries = await this.disk.list(location);
-    for (const { name } of entries) {
-      if (isTemporary(name)) await this.disk.remove(path.join(location, name));
-    }
+    const temporaries = entries.filter(({ name }) => isTemporary(name));
+    if (temporaries.length > 0) await guard?.();
+    for (const { name } of temporaries) await this.disk.remove(path.join(location, name));
     if (entries.length > 0) await this.disk.syncFolder(location);
   }
 

@@ -12,7 +12,7 @@ export interface Upload {
  * Called when an object is written and has no name yet. If it throws, or another writer adopts the folder after it was
  * called, the object never gets its name. So a writer that checks its right here can change nothing once replaced.
  */
-export type Guard = () => Promise<void>;
+export type Guard = () => Promise<void> | void;
 
 /** Objects under one location, named by keys with "/" between their parts. The key "" is the location itself. */
 export interface Store {
@@ -35,7 +35,8 @@ export interface Store {
   remove(keys: readonly string[], options?: { readonly durably: boolean }): Promise<void>;
   /**
    * Takes over a folder that a dead writer may have left: drops its half-written objects and makes the whole ones
-   * durable, so that nothing is built on an object that a power cut could still undo.
+   * durable, so that nothing is built on an object that a power cut could still undo. The guard is called between
+   * the listing and the dropping, so that a replaced writer drops nothing of its successor's.
    */
-  adopt(folder: string): Promise<void>;
+  adopt(folder: string, guard?: Guard): Promise<void>;
 }

@@ -68,7 +68,7 @@ export class WalFolder {
       );
     }
     await store.remove((await segmentNames(store)).filter((name) => name < segments[0]!.name));
-    await store.adopt("");
+    await store.adopt("", this.place.checkOwner);
     if (lastGroupOffset === last.sizeBytes) return;
 
     // After a failed sync, frames can be read from memory that no later sync would save. So they are written again.

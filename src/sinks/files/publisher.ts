@@ -137,10 +137,9 @@ export class Publisher {
     return !(await this.store.stat(from)) && (await this.store.stat(to))?.sizeBytes === sizeBytes;
   }
 
-  /** Files are moved in order, so the last tells. */
   private async isUnmoved(files: readonly StagedFile[]): Promise<boolean> {
-    const last = files.at(-1);
-    return last !== undefined && !!(await this.store.stat(last.from)) && !(await this.store.stat(last.to));
+    for (const { from, to } of files) if ((await this.store.stat(from)) && !(await this.store.stat(to))) return true;
+    return false;
   }
 
   private lost(file: StagedFile): OncewardError {
