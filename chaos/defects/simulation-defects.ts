@@ -167,7 +167,7 @@ export const SIMULATION_DEFECTS = [
     patches: [patch("wal/wal.js", "this.options.checkOwner();", "")],
     faults: ["freeze"],
     at: /write .*requests.*\.wal/,
-    sign: /archive: lost/,
+    sign: /archive: lost|acknowledged, and then forgotten/,
   },
   {
     name: "no-checksum",
