@@ -80,6 +80,8 @@ export class WalFolder {
 }
 
 export interface WalSummary {
+  /** For messages. */
+  readonly lastFile: string;
   readonly incarnation: string;
   /** If the log is whole and holds no frame: the number that its next would have. */
   readonly emptyAtSequence: number | undefined;
@@ -94,7 +96,11 @@ export async function peekWal(disk: Disk, folder: string): Promise<WalSummary | 
   const bytes = names.length === 1 ? await store.read(names[0]!) : undefined;
   const isEmpty =
     bytes && bytes.length >= header.reservedBytes && withoutTrailingZeros(bytes).length === header.sizeBytes;
-  return { incarnation: header.incarnation, emptyAtSequence: isEmpty ? header.firstSequence : undefined };
+  return {
+    lastFile: store.locate(names.at(-1)!),
+    incarnation: header.incarnation,
+    emptyAtSequence: isEmpty ? header.firstSequence : undefined,
+  };
 }
 
 /** Starts a new log in a folder that holds none, or an unused one. */

@@ -32,7 +32,7 @@ export function decideWal(found: FoundWal): WalRecovery {
   if (wal && !starts.includes(wal.emptyAtSequence ?? 0)) {
     throw new OncewardError(
       "WAL_MISMATCH",
-      `The write-ahead log in ${folder} belongs to another checkpoint than any in ${found.checkpoints}.`,
+      `The write-ahead log that ends in ${wal.lastFile} is damaged, or belongs to another checkpoint than any in ${found.checkpoints}.`,
       "Use the checkpoint that it belongs to, or another data folder. Delete it only if its records may be lost.",
     );
   }
