@@ -42,7 +42,7 @@ export class Publisher {
       markers.push(manifest.marker);
       if (name === writerName(this.writer)) emptied = await this.isEmptied(manifest);
     }
-    return { markers, emptied, markerLocation: this.store.locate(manifestFolder(writerName(this.writer))) };
+    return { markers, emptied, markerLocation: this.manifestLocation };
   }
 
   async claim(marker: Marker, options: { replaces: Marker | undefined; force: boolean }): Promise<void> {
@@ -80,6 +80,10 @@ export class Publisher {
     await this.store.remove(dead.map(({ name }) => `${folder}/${name}`));
   }
 
+  private get manifestLocation(): string {
+    return this.store.locate(manifestFolder(writerName(this.writer)));
+  }
+
   /** Appends the manifest after which the batch counts as committed, unless another writer comes first. */
   private async pick(stored: StoredManifest | undefined, batch: SinkBatch): Promise<StoredManifest | undefined> {
     const pending = filesOf(batch.receipt);
@@ -103,8 +107,8 @@ export class Publisher {
       if (await this.store.stat(file.to)) {
         return new OncewardError(
           "OUTPUT_USED",
-          `${this.store.locate(file.to)} exists, though its batch has not been committed.`,
-          "It is from another run of this query. Move it away, or write to another folder.",
+          `${this.store.locate(file.to)} exists, though its batch has not been committed by any manifest in ${this.manifestLocation}.`,
+          "If a manifest was lost, restore it. If the file is from another run of this query, move it away, or write to another folder.",
         );
       }
       if (!(await this.isStaged(file))) return this.lost(file);
