@@ -65,7 +65,8 @@ export const damageFile = (kind, index) => (world, operation) => {
   world.explains = (error) => {
     if (!error.code || !error.message.includes(name)) return false;
     world.count("stops that named the damaged file");
-    if (medium.find(target) === damaged) medium.place(target, original);
+    // A start may have given a lost manifest's number to its claim. Restoring replaces that.
+    if (medium.find(target) === damaged || target.endsWith(".manifest")) medium.place(target, original);
     world.explains = () => false;
     return true;
   };
