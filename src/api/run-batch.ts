@@ -7,6 +7,7 @@ import type { PlanNode } from "../plan/plan-node.js";
 import { sourceNamesOf } from "../plan/tree.js";
 import type { Sink } from "../sinks/sink.js";
 import type { Source } from "../sources/source.js";
+import { sourceWith } from "../sources/source-with.js";
 import type { Definition } from "./definition.js";
 import { nodeRuntime, settingsOf } from "./start-options.js";
 
@@ -24,13 +25,12 @@ const BATCH_BYTES = 32 * 2 ** 20;
 
 /** The run's progress is thrown away, so the source must not pass it on, as Kafka's would to a consumer group. */
 export function withoutCommits(source: Source<unknown>): Source<unknown> {
-  return {
-    ...source,
+  return sourceWith(source, {
     async open(context) {
       const receiver = await source.open(context);
       return { run: () => receiver.run(), close: () => receiver.close() };
     },
-  };
+  });
 }
 
 /**

@@ -6,14 +6,9 @@ import { OncewardError } from "../../common/errors.js";
 import type { PlanNode } from "../../plan/plan-node.js";
 import { isStatic } from "../../plan/tree.js";
 import type { Source } from "../../sources/source.js";
+import { sourceWith } from "../../sources/source-with.js";
 import type { Disk } from "../../storage/disk.js";
 import { loadDefinition } from "../load-job.js";
-
-/** The same source with other parts. It may be an instance of a class, which a spread would not copy. */
-export function sourceWith(source: Source<unknown>, parts: Partial<Source<unknown>>): Source<unknown> {
-  const { kind, guarantee, schema, settings, reader } = source;
-  return { kind, guarantee, schema, settings, reader, open: (context) => source.open(context), ...parts };
-}
 
 function confinedDisk(disk: Disk, folder: string): Disk {
   async function within<Result>(targets: readonly string[], change: () => Promise<Result>): Promise<Result> {

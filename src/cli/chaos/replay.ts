@@ -3,8 +3,8 @@ import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { OncewardError } from "../../common/errors.js";
 import type { Receiver, ReceiverContext, Source } from "../../sources/source.js";
+import { sourceWith } from "../../sources/source-with.js";
 import { ManualClock } from "../../testing/manual-clock.js";
-import { sourceWith } from "./confine.js";
 import { PIECE_READER } from "./pieces.js";
 import { readExtent, type RecordedSource, type Recording } from "./recording.js";
 

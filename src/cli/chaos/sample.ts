@@ -4,8 +4,8 @@ import type { Field } from "../../columns/types.js";
 import { instantiate } from "../../common/module-ref.js";
 import { fileSource } from "../../sources/files/file-source.js";
 import type { FrameReader, Source } from "../../sources/source.js";
+import { sourceWith } from "../../sources/source-with.js";
 import type { Disk } from "../../storage/disk.js";
-import { sourceWith } from "./confine.js";
 
 /** Whether a record is the column `value`, and not a row that happens to have one. */
 function hasRawRecords({ schema, guarantee }: Source<unknown>): boolean {

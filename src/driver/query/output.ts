@@ -138,20 +138,24 @@ export class Output {
     this.isIgnored = true;
   }
 
+  private get acceptsLoss(): boolean {
+    return !this.hasRecovered && this.query.job.settings.accept.includes("missing-output");
+  }
+
   /** A sink can find more missing than its marker shows, such as a staged file. That too can be accepted at start. */
   private async passOverLoss(error: unknown, marker: Marker): Promise<void> {
-    const { job, log } = this.query;
+    const { log } = this.query;
     const markers = this.writer?.markers;
-    const isAccepted = !this.hasRecovered && job.settings.accept.includes("missing-output");
-    if (!markers || !isAccepted || !(error instanceof OncewardError) || error.code !== "OUTPUT_MISSING") throw error;
+    if (!markers || !this.acceptsLoss || !(error instanceof OncewardError) || error.code !== "OUTPUT_MISSING")
+      throw error;
     log.warn(`${error.facts} Going on, since that was accepted.`);
     await askSink(() => markers.claim(marker, { replaces: undefined, force: true }));
   }
 
   private passOverRefusals(location: string): void {
-    const { job, log, spec } = this.query;
+    const { log, spec } = this.query;
     const facts = `${location} is missing. It held rows that ${spec.sink.destination} refused.`;
-    if (this.hasRecovered || !job.settings.accept.includes("missing-output")) {
+    if (!this.acceptsLoss) {
       const nextStep = "Restore it, or start with --accept missing-output to go on without those dead letters.";
       throw new OncewardError("OUTPUT_MISSING", facts, nextStep);
     }
