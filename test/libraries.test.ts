@@ -8,6 +8,7 @@ import { t } from "../src/columns/t.js";
 import { tableOfRows } from "../src/columns/values.js";
 import { loadParquetWriter } from "../src/formats/parquet/write/parquet-writers.js";
 import { openLevel } from "../src/state/level.js";
+import { fileOf } from "./formats/parquet/write/files.js";
 import { scratchFolder } from "./support/scratch.js";
 
 const readJson = (name) => JSON.parse(readFileSync(new URL(`../${name}`, import.meta.url), "utf8"));
@@ -23,9 +24,9 @@ test("every locked package runs on the oldest Node that Onceward promises", () =
   expect(unfit.map(([name, { engines }]) => `${name} needs ${engines.node}`)).toEqual([]);
 });
 
-test("parquetjs-lite writes version 1 pages, no page index, and timestamps as INT64 microseconds", async () => {
+test("parquetjs-lite files have version 1 pages, no page index, and timestamps as INT64 microseconds", async () => {
   const writer = await loadParquetWriter("parquetjs-lite", "none");
-  const bytes = await writer.write(tableOfRows(t.struct({ at: t.timestamp }).fields, [{ at: new Date(-1) }]));
+  const bytes = fileOf(await writer.write(tableOfRows(t.struct({ at: t.timestamp }).fields, [{ at: new Date(-1) }])));
   const { schema, row_groups: groups } = parquetMetadata(bytes.buffer);
   const [chunk] = groups[0].columns;
   expect(schema[1]).toMatchObject({ type: "INT64", converted_type: "TIMESTAMP_MICROS" });

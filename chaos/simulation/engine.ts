@@ -34,7 +34,7 @@ async function load(patches) {
   const require = createRequire(path.join(dist, "index.js"));
   LAZY_MODULES.forEach((file) => require(`./${file}`));
   const engine = Object.assign({}, ...MODULES.map((file) => require(`./${file}`)));
-  await engine.loadParquetWriter("parquet-wasm", "none");
+  await engine.loadParquetWriter("builtin", "none");
   return engine;
 }
 

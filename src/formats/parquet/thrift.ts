@@ -3,17 +3,17 @@
  * level at a time, and values stay encoded, so whatever is not edited is kept byte for byte.
  */
 
-const STOP = 0;
-const TRUE = 1;
-const FALSE = 2;
+export const STOP = 0;
+export const TRUE = 1;
+export const FALSE = 2;
 const BYTE = 3;
 const I16 = 4;
-const I32 = 5;
+export const I32 = 5;
 export const I64 = 6;
 const DOUBLE = 7;
-const BINARY = 8;
+export const BINARY = 8;
 export const LIST = 9;
-const STRUCT = 12;
+export const STRUCT = 12;
 
 /** A list header holds a smaller length itself. */
 const LONG_LIST = 15;
@@ -125,8 +125,8 @@ export const readFields = (struct: Uint8Array): ThriftField[] => new Cursor(stru
 export const readItems = (list: Uint8Array): Uint8Array[] => new Cursor(list).items();
 export const readInteger = (value: Uint8Array): number => new Cursor(value).integer();
 
-function varint(value: number): number[] {
-  const bytes: number[] = [];
+/** Appends to `bytes`, and returns them. */
+export function varint(value: number, bytes: number[] = []): number[] {
   for (; value >= 0x80; value = Math.floor(value / 0x80)) bytes.push((value % 0x80) | 0x80);
   bytes.push(value);
   return bytes;
@@ -143,7 +143,9 @@ export function fieldHeader(id: number, type: number, previousId: number): Uint8
   return Uint8Array.of(type, ...encodeInteger(id));
 }
 
-export function structListHeader(length: number): Uint8Array {
-  if (length < LONG_LIST) return Uint8Array.of((length << 4) | STRUCT);
-  return Uint8Array.of((LONG_LIST << 4) | STRUCT, ...varint(length));
+export function listHeader(length: number, itemType: number): Uint8Array {
+  if (length < LONG_LIST) return SINGLE_BYTES[(length << 4) | itemType]!;
+  return Uint8Array.of((LONG_LIST << 4) | itemType, ...varint(length));
 }
+
+export const structListHeader = (length: number): Uint8Array => listHeader(length, STRUCT);

@@ -4,7 +4,7 @@ import type { ModuleRef } from "../../common/module-ref.js";
 import { csvHeader, csvRowFormatter } from "../../formats/csv/csv-encoder.js";
 import { jsonRowFormatter } from "../../formats/json/json-encoder.js";
 import { loadParquetWriter } from "../../formats/parquet/write/parquet-writers.js";
-import { MAGIC, type SegmentFooter, segmentOf } from "../../formats/parquet/write/segment.js";
+import { MAGIC, type SegmentFooter } from "../../formats/parquet/write/segment.js";
 import type { TableEncoder } from "../sink.js";
 import type { Encoding, FileSinkSettings } from "./file-options.js";
 import { partitionRows, splitSchema } from "./partitions.js";
@@ -56,7 +56,7 @@ async function loadFormat(encoding: Encoding): Promise<Format> {
       return {
         refusals: (table) => writer.refusals(table),
         async encode(table) {
-          const { pages, footer } = segmentOf(await writer.write(table));
+          const { pages, footer } = await writer.write(table);
           return { opening: MAGIC.toString(), bytes: pages, footer };
         },
       };

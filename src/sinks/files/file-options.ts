@@ -21,7 +21,7 @@ export interface FileSinkOptions {
   readonly partitionBy?: string | readonly string[];
   /** A batch goes on in a new file once one has reached this size. The default is 128 MB. */
   readonly targetFileSize?: Size;
-  /** Parquet only. The default is "parquet-wasm". */
+  /** Parquet only. The default is "builtin". */
   readonly writer?: ParquetWriterName;
   /** Parquet only. The default is "snappy". */
   readonly compression?: ParquetCompression;
@@ -59,7 +59,7 @@ function checkFlag(option: string, value: boolean): boolean {
   throw invalid(`${option} is "${String(value)}".`, "Use true or false, without quotes.");
 }
 
-function parquetEncoding({ writer = "parquet-wasm", compression = "snappy" }: FileSinkOptions): Encoding {
+function parquetEncoding({ writer = "builtin", compression = "snappy" }: FileSinkOptions): Encoding {
   checkChoice("sinks.files: writer", writer, Object.keys(PARQUET_COMPRESSIONS));
   checkChoice(`sinks.files: with the writer "${writer}", compression`, compression, PARQUET_COMPRESSIONS[writer]);
   return { format: "parquet", writer, compression };

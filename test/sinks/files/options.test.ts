@@ -15,7 +15,7 @@ describe("sinks.files", () => {
     [{ partitionBy: [{}] }, "takes column names"],
     [{ targetFileSize: "big" }, "not a size"],
     [{ targetFileSize: 0 }, "targetFileSize is 0"],
-    [{ writer: "constructor" }, "parquet-wasm, parquetjs-lite"],
+    [{ writer: "constructor" }, "builtin, parquetjs-lite"],
     [{ writer: "parquetjs-lite", compression: "zstd" }, "snappy, gzip, none"],
     [{ header: true }, 'is for the format "csv"'],
     [{ format: "json", compression: "gzip" }, 'is for the format "parquet"'],

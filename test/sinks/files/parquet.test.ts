@@ -1,74 +1,16 @@
 import fc from "fast-check";
-import { wasmMemory } from "parquet-wasm/node";
 import { describe, expect, it } from "vitest";
 import { tableOfCells } from "../../../src/columns/builder.js";
-import { formatDecimal } from "../../../src/columns/scalars.js";
 import { t } from "../../../src/columns/t.js";
 import { tableOfRows } from "../../../src/columns/values.js";
 import { PARQUET_COMPRESSIONS } from "../../../src/formats/parquet/write/parquet-writers.js";
+import { arrayOf, KINDS, literalOf, mapOf, orNull, structOf, within } from "../../formats/parquet/write/kinds.js";
 import { duckdb } from "../../support/duckdb.js";
-import { scratchFolder } from "../../support/scratch.js";
-import { range, startSink, tableOfIds, writeOnce } from "./harness.js";
+import { range, tableOfIds, writeOnce } from "./harness.js";
 
 const WRITERS = Object.keys(PARQUET_COMPRESSIONS);
-const hex = (bytes) => Buffer.from(bytes).toString("hex");
-const sqlText = (bytes) => `decode(unhex('${hex(bytes)}'))`;
-const within = (limit) => fc.bigInt({ min: -limit, max: limit });
 
-function decimalKind(precision, scale) {
-  const literal = (cell) => `'${formatDecimal(cell, scale)}'::DECIMAL(${precision},${scale})`;
-  return { type: t.decimal(precision, scale), cells: within(10n ** BigInt(precision) - 1n), literal };
-}
-
-/** For each type: synthetic cells, and a cell as a DuckDB literal. */
-const KINDS = {
-  string: { type: t.string, cells: fc.string({ unit: "binary" }).map((text) => Buffer.from(text)), literal: sqlText },
-  binary: { type: t.binary, cells: fc.uint8Array(), literal: (cell) => `unhex('${hex(cell)}')` },
-  boolean: { type: t.boolean, cells: fc.boolean(), literal: String },
-  int: { type: t.int, cells: fc.integer(), literal: (cell) => `'${cell}'::INT` },
-  bigint: {
-    type: t.bigint,
-    cells: fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n }),
-    literal: (cell) => `'${cell}'::BIGINT`,
-  },
-  double: { type: t.double, cells: fc.double(), literal: (cell) => `'${Object.is(cell, -0) ? "-0" : cell}'::DOUBLE` },
-  date: {
-    type: t.date,
-    cells: fc.integer({ min: -719_162, max: 2_932_896 }),
-    literal: (cell) => `DATE '1970-01-01' + ${cell}`,
-  },
-  timestamp: {
-    type: t.timestamp,
-    cells: fc.bigInt({ min: -62_135_596_800_000_000n, max: 253_402_300_799_999_999n }),
-    literal: (cell) => `make_timestamp(${cell})::TIMESTAMPTZ`,
-  },
-  decimal5: decimalKind(5, 2),
-  decimal18: decimalKind(18, 0),
-  decimal38: decimalKind(38, 10),
-};
-
-const orNull = (kind) => fc.option(kind.cells, { freq: 4 });
-const literalOf = (kind, cell) => (cell === null ? "NULL" : kind.literal(cell));
-
-const arrayOf = (kind) => ({
-  type: t.array(kind.type),
-  cells: fc.array(orNull(kind), { maxLength: 3 }),
-  literal: (cells) => `[${cells.map((cell) => literalOf(kind, cell))}]`,
-});
-
-const structOf = (first, second) => ({
-  type: t.struct({ first: first.type, second: second.type }),
-  cells: fc.tuple(orNull(first), orNull(second)),
-  literal: (cells) => `{first: ${literalOf(first, cells[0])}, second: ${literalOf(second, cells[1])}}`,
-});
-
-const mapOf = (value) => ({
-  type: t.map(t.string, value.type),
-  cells: fc.uniqueArray(fc.tuple(KINDS.string.cells, orNull(value)), { maxLength: 3, selector: ([key]) => hex(key) }),
-  literal: (entries) => `MAP {${entries.map(([key, cell]) => `${sqlText(key)}: ${literalOf(value, cell)}`)}}`,
-});
-
-const WASM_KINDS = {
+const BUILTIN_KINDS = {
   ...KINDS,
   array: arrayOf(KINDS.timestamp),
   matrix: arrayOf(arrayOf(KINDS.boolean)),
@@ -91,7 +33,7 @@ const LITE_KINDS = {
 
 describe("Parquet files", () => {
   it.each([
-    ["parquet-wasm", WASM_KINDS],
+    ["builtin", BUILTIN_KINDS],
     ["parquetjs-lite", LITE_KINDS],
   ])("from %s hold every value of every type", async (writer, kindsByName) => {
     const kinds = Object.values(kindsByName);
@@ -158,17 +100,6 @@ describe("Parquet files", () => {
     const schema = range(0, 100).map((index) => ({ name: `${"long".repeat(250)}${index}`, type: t.int }));
     const { files } = await writeOnce({}, Array(45).fill(tableOfRows(schema, [{}])));
     expect(files).toHaveLength(2);
-  });
-
-  it("are made without wasm memory growing", async () => {
-    const { encoder } = await startSink({ path: scratchFolder() });
-    const table = tableOfIds(range(0, 2000), (id) => String(id).repeat(100));
-    const sizes = [];
-    for (let round = 0; round < 60; round++) {
-      await encoder.encode(table);
-      sizes.push(wasmMemory().buffer.byteLength);
-    }
-    expect(sizes.at(-1)).toBe(sizes[5]);
   });
 
   it("from parquetjs-lite leave out the rows that it would spoil", async () => {

@@ -1,4 +1,5 @@
-import { FILE, MAGIC, type SegmentFooter, type Template } from "./segment.js";
+import { FILE } from "./format-ids.js";
+import { MAGIC, type SegmentFooter, type Template } from "./segment.js";
 import { encodeInteger, fieldHeader, I64, LIST, structListHeader } from "../thrift.js";
 
 function fillGaps({ bytes, gaps, offsets }: Template, pagesStart: number): Buffer {

@@ -4,6 +4,7 @@ import { MS_PER_DAY } from "../../../columns/scalars.js";
 import type { DataType, Schema } from "../../../columns/types.js";
 import { liteRefusals } from "./lite-limits.js";
 import type { ParquetCompression, ParquetWriter } from "./parquet-writers.js";
+import { segmentOf } from "./segment.js";
 
 /** The package has no types of its own. */
 interface Lite {
@@ -75,7 +76,7 @@ export function liteWriter(compression: ParquetCompression): ParquetWriter {
       }
       await writer.close();
       // A small Buffer lies in a pool that others share.
-      return new Uint8Array(Buffer.concat(chunks));
+      return segmentOf(new Uint8Array(Buffer.concat(chunks)));
     },
   };
 }

@@ -1,7 +1,8 @@
 import type { RowFailure, Table } from "../../../columns/column.js";
+import type { Segment } from "./segment.js";
 
 export const PARQUET_COMPRESSIONS = {
-  "parquet-wasm": ["snappy", "zstd", "gzip", "lz4", "brotli", "none"],
+  builtin: ["snappy", "zstd", "gzip", "lz4", "brotli", "none"],
   "parquetjs-lite": ["snappy", "gzip", "none"],
 } as const;
 
@@ -11,14 +12,14 @@ export type ParquetCompression = (typeof PARQUET_COMPRESSIONS)[ParquetWriterName
 export interface ParquetWriter {
   /** The rows that `write` must not be given. */
   refusals(table: Table): RowFailure[];
-  /** A whole file, in a buffer of its own. */
-  write(table: Table): Uint8Array | Promise<Uint8Array>;
+  /** Encodes one row or more. The segment shares no memory with anything else. */
+  write(table: Table): Segment | Promise<Segment>;
 }
 
 export async function loadParquetWriter(
   name: ParquetWriterName,
   compression: ParquetCompression,
 ): Promise<ParquetWriter> {
-  if (name === "parquet-wasm") return (await import("./wasm-writer.js")).wasmWriter(compression);
+  if (name === "builtin") return (await import("./builtin-writer.js")).builtinWriter(compression);
   return (await import("./lite-writer.js")).liteWriter(compression);
 }

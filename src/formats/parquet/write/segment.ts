@@ -9,14 +9,10 @@ import {
   structListHeader,
   type ThriftField,
 } from "../thrift.js";
+import { CHUNK, COLUMN, FILE, ROW_GROUP } from "./format-ids.js";
 
 export const MAGIC = Buffer.from("PAR1");
 
-// Field ids from parquet.thrift.
-export const FILE = { numRows: 3, rowGroups: 4 } as const;
-const ROW_GROUP = { columns: 1, fileOffset: 5, ordinal: 7 } as const;
-const CHUNK = { fileOffset: 2, metadata: 3 } as const;
-const COLUMN = { compressedBytes: 7, dataPage: 9, indexPage: 10, dictionaryPage: 11 } as const;
 const PAGE_OFFSET_IDS: readonly number[] = [COLUMN.dataPage, COLUMN.indexPage, COLUMN.dictionaryPage];
 const PAGE_INDEX_IDS = [4, 5, 6, 7];
 const BLOOM_FILTER_IDS = [14, 15];
@@ -112,7 +108,7 @@ function endOfPages(lastRowGroup: Uint8Array): number {
   return readInteger(firstPage) + readInteger(valueOf(column, COLUMN.compressedBytes)!);
 }
 
-/** Takes apart a file, of one row or more, that one of our writers made. The pages share its memory. */
+/** Takes apart a file, of one row or more, that parquetjs-lite made. The pages share its memory. */
 export function segmentOf(file: Uint8Array): Segment {
   const footerEnd = file.length - MAGIC.length - Uint32Array.BYTES_PER_ELEMENT;
   const fields = readFields(file.subarray(footerEnd - asBuffer(file).readUInt32LE(footerEnd), footerEnd));

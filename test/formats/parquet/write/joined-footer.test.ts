@@ -1,16 +1,19 @@
 import { parquetMetadata } from "hyparquet";
+import { readParquet, writeParquet } from "parquet-wasm/node";
 import { describe, expect, it } from "vitest";
 import { t } from "../../../../src/columns/t.js";
 import { tableOfRows } from "../../../../src/columns/values.js";
 import { JoinedFooter } from "../../../../src/formats/parquet/write/joined-footer.js";
 import { MAGIC, segmentOf } from "../../../../src/formats/parquet/write/segment.js";
-import { wasmWriter } from "../../../../src/formats/parquet/write/wasm-writer.js";
+import { builtinFile } from "./files.js";
 
 const metadataOf = (bytes) => parquetMetadata(new Uint8Array(bytes).buffer);
 
 describe("a joined footer", () => {
   it("shifts offsets, also beyond 4 GB, drops page indexes and keeps the rest", () => {
-    const file = wasmWriter("snappy").write(tableOfRows(t.struct({ name: t.string }).fields, [{ name: "a" }, {}]));
+    const table = tableOfRows(t.struct({ name: t.string }).fields, [{ name: "a" }, {}]);
+    // Apache's Rust writer adds a dictionary and page indexes.
+    const file = writeParquet(readParquet(builtinFile(table)));
     const { footer } = segmentOf(file);
     const shifts = [0, 1000, 2 ** 33];
     const joined = new JoinedFooter(footer);
