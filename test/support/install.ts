@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import path from "node:path";
 import { promisify } from "node:util";
@@ -8,6 +8,7 @@ const CACHE = path.join(process.env.XDG_CACHE_HOME || path.join(homedir(), ".cac
 
 const DEBIAN_PACKAGES = {
   java: "default-jre-headless",
+  javac: "default-jdk-headless",
   keytool: "default-jre-headless",
   mvn: "maven",
   python3: "python3-venv",
@@ -52,4 +53,25 @@ export async function installPythonPackage(name, version) {
     await runProgram(path.join(partial, "bin", "python"), ["-m", "pip", "install", "--quiet", `${name}==${version}`]);
   });
   return path.join(folder, "bin", "python");
+}
+
+function pomFor(jars) {
+  const coordinates = ([group, artifact, version]) =>
+    `<groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version>`;
+  return `<project>
+    <modelVersion>4.0.0</modelVersion>
+    ${coordinates(["onceward", "test-jars", "1"])}
+    <dependencies>${jars.map((jar) => `<dependency>${coordinates(jar)}</dependency>`).join("\n")}</dependencies>
+  </project>`;
+}
+
+/** Gives a folder of these jars, each `[group, artifact, version]`, and of all that they need. */
+export async function installJars(name, jars) {
+  const folder = await cached(name, async (partial) => {
+    await runProgram("java", ["-version"]);
+    const pom = path.join(partial, "pom.xml");
+    writeFileSync(pom, pomFor(jars));
+    await runProgram("mvn", ["-B", "-q", "-f", pom, "dependency:copy-dependencies", "-DoutputDirectory=lib"]);
+  });
+  return path.join(folder, "lib");
 }

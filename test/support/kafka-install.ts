@@ -1,6 +1,5 @@
-import { writeFileSync } from "node:fs";
 import path from "node:path";
-import { cached, installPythonPackage, runProgram } from "./install.js";
+import { installJars, installPythonPackage } from "./install.js";
 
 const KAFKA_VERSION = "4.4.0";
 const CONFLUENT_KAFKA_VERSION = "2.12.2";
@@ -11,25 +10,9 @@ const JARS = [
   ["org.slf4j", "slf4j-simple", "1.7.36"],
 ];
 
-function pomFor(jars) {
-  const coordinates = ([group, artifact, version]) =>
-    `<groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version>`;
-  return `<project>
-    <modelVersion>4.0.0</modelVersion>
-    ${coordinates(["onceward", "test-kafka", "1"])}
-    <dependencies>${jars.map((jar) => `<dependency>${coordinates(jar)}</dependency>`).join("\n")}</dependencies>
-  </project>`;
-}
-
 /** Gives the class path of Kafka's server and tools. */
 export async function installKafka() {
-  const folder = await cached(`kafka-${KAFKA_VERSION}`, async (partial) => {
-    await runProgram("java", ["-version"]);
-    const pom = path.join(partial, "pom.xml");
-    writeFileSync(pom, pomFor(JARS));
-    await runProgram("mvn", ["-B", "-q", "-f", pom, "dependency:copy-dependencies", "-DoutputDirectory=lib"]);
-  });
-  return path.join(folder, "lib", "*");
+  return path.join(await installJars(`kafka-${KAFKA_VERSION}`, JARS), "*");
 }
 
 /** Gives the path of a Python that has confluent-kafka, which wraps librdkafka. */

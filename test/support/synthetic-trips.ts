@@ -10,13 +10,24 @@ export function seededRandom(seed) {
 }
 
 const START_MS = Date.UTC(2016, 0, 1);
+const DAY_MS = 86_400_000;
+const TWO_DIGITS = Array.from({ length: 100 }, (_, number) => String(number).padStart(2, "0"));
+const dayTexts = new Map();
 
-const timeText = (timeMs) => new Date(timeMs).toISOString().slice(0, 19).replace("T", " ");
+/** Such as "2016-01-31 21:02:35". The benchmark needs millions of these, and Date is slow to write them. */
+export function timeText(timeMs) {
+  const day = Math.floor(timeMs / DAY_MS);
+  if (!dayTexts.has(day)) dayTexts.set(day, new Date(timeMs).toISOString().slice(0, 10));
+  const seconds = Math.floor((timeMs - day * DAY_MS) / 1000);
+  const [hours, minutes] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60];
+  return `${dayTexts.get(day)} ${TWO_DIGITS[hours]}:${TWO_DIGITS[minutes]}:${TWO_DIGITS[seconds % 60]}`;
+}
+
+const money = (cents) => `${Math.floor(cents / 100)}.${TWO_DIGITS[cents % 100]}`;
 
 /** A synthetic taxi trip: 20 fields named like the public ones, all strings. Pick-up times rise with the id. */
 export function syntheticTrip(id, random) {
   const upTo = (limit) => Math.floor(random() * limit);
-  const money = (cents) => (cents / 100).toFixed(2);
   const near = (centre) => String(Math.fround(centre + (random() - 0.5) / 5));
   const pickupMs = START_MS + id * 500 - upTo(60_000);
   const [fare, extra, tip] = [250 + 50 * upTo(80), 50 * upTo(3), upTo(2) * upTo(600)];

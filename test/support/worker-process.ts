@@ -18,14 +18,19 @@ function parseLog(line) {
 }
 
 /** Runs the built command line as a real process. `launcher` is a command that runs it in turn, such as a tracer. */
-export function onceward(args, { cwd, env = {}, cli = CLI, nodeArgs = [], launcher = [] } = {}) {
-  const [program, ...programArgs] = [...launcher, process.execPath, ...nodeArgs, cli, ...args];
+export function onceward(args, { cli = CLI, nodeArgs = [], launcher = [], ...options } = {}) {
+  return startProcess([...launcher, process.execPath, ...nodeArgs, cli, ...args], options);
+}
+
+/** Runs any program that logs to standard error. `onLog` is given each line as it comes. */
+export function startProcess([program, ...programArgs], { cwd, env = {}, onLog } = {}) {
   const child = spawn(program, programArgs, { cwd, env: { ...process.env, ...env } });
   living.add(child);
   child.stdin.on("error", () => undefined);
   const logs = [];
   let stdout = "";
   const lines = createInterface({ input: child.stderr }).on("line", (line) => logs.push(parseLog(line)));
+  if (onLog) lines.on("line", () => onLog(logs.at(-1)));
   child.stdout.setEncoding("utf8").on("data", (text) => (stdout += text));
 
   const exited = once(child, "close").then(([code, signal]) => {
