@@ -1,111 +1,66 @@
-// npm run bench -- [--records N] [--runs N]: the archive job beside a plain loop, on one real broker.
-import { mkdtempSync, readdirSync, rmSync, statSync } from "node:fs";
-import { availableParallelism, cpus, tmpdir } from "node:os";
+// npm run bench: Onceward beside Flink and Spark, on one real broker. docs/performance.md gives the method.
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
 import path from "node:path";
-import { parseArgs } from "node:util";
-import kafkajs from "kafkajs";
-import { duckdb } from "../test/support/duckdb.js";
+import { runProgram } from "../test/support/install.js";
 import { startKafka } from "../test/support/kafka-broker.js";
-import { createTopic, kafkaClient, onOneBroker } from "../test/support/kafka-topics.js";
-import { seededRandom, syntheticTrip, TRIP_FIELDS } from "../test/support/synthetic-trips.js";
-import { onceward } from "../test/support/worker-process.js";
+import { Topics } from "./input/topics.js";
+import { chooseTrials, parseOptions } from "./options.js";
+import { writeReport } from "./report/report.js";
+import { loadResults, newResults, saveResults } from "./report/results.js";
+import { headline } from "./report/tables.js";
+import { runTrial } from "./trial.js";
 
-const PARTITIONS = 8;
-const RECORDS_PER_SEND = 1000;
+const BROKER = { heapMb: 1024, settings: { "log.segment.delete.delay.ms": 0 } };
 
-const { values } = parseArgs({
-  options: { records: { type: "string", default: "5000000" }, runs: { type: "string", default: "3" } },
-});
-const [records, runs] = [Number(values.records), Number(values.runs)];
-// The plain loop is slow enough for a share of the topic to show its rate.
-const plainRecords = Math.min(records, 200_000);
-const here = (file) => path.join(import.meta.dirname, file);
-
-async function fillTopic(brokers) {
-  await createTopic(brokers, "trips", onOneBroker(PARTITIONS));
-  const producer = kafkaClient(brokers).producer({ createPartitioner: kafkajs.Partitioners.DefaultPartitioner });
-  await producer.connect();
-  const random = seededRandom(1);
-  const sent = { bytes: 0, cents: 0 };
-  for (let first = 0; first < records; first += RECORDS_PER_SEND) {
-    const partition = (first / RECORDS_PER_SEND) % PARTITIONS;
-    const messages = Array.from({ length: Math.min(RECORDS_PER_SEND, records - first) }, (_, index) => {
-      const trip = syntheticTrip(first + index, random);
-      const value = JSON.stringify(trip);
-      sent.bytes += value.length;
-      sent.cents += Math.round(trip.total_amount * 100);
-      return { value, partition };
-    });
-    await producer.send({ topic: "trips", messages });
-  }
-  await producer.disconnect();
-  return sent;
-}
-
-/** Runs one process in an empty folder. No time counts unless DuckDB finds the right rows. */
-async function measure({ args, cli, expected }, env) {
-  const cwd = mkdtempSync(path.join(tmpdir(), "onceward-bench-"));
-  try {
-    const startMs = performance.now();
-    const { logs } = await onceward(args, {
-      cwd,
-      env,
-      cli,
-      nodeArgs: ["--import", here("report-usage.mjs")],
-    }).succeeded();
-    const elapsedMs = logs.find((line) => line.loopMs)?.loopMs ?? performance.now() - startMs;
-
-    const [found] = await duckdb(`
-      SELECT count(*)::INT "rows", count(DISTINCT trip_id)::INT ids, sum(total_amount::DECIMAL(10, 2) * 100)::DOUBLE cents
-      FROM '${cwd}/out/*.parquet'`);
-    if (Object.entries(expected).some(([name, value]) => found[name] !== value)) {
-      throw new Error(`The output is wrong: ${JSON.stringify({ found, expected })}`);
-    }
-    const files = readdirSync(path.join(cwd, "out")).filter((name) => name.endsWith(".parquet"));
-    const outputBytes = files.reduce((sum, name) => sum + statSync(path.join(cwd, "out", name)).size, 0);
-    const { usage } = logs.findLast((line) => line.usage);
-    return {
-      "records/s": Math.round((found.rows / elapsedMs) * 1000),
-      "CPU µs/record": Number((usage.cpuMicros / found.rows).toFixed(1)),
-      "peak MB": Math.round(usage.peakMegabytes),
-      "output bytes/record": Math.round(outputBytes / found.rows),
-    };
-  } finally {
-    rmSync(cwd, { recursive: true });
-  }
-}
-
-const median = (numbers) => numbers.toSorted((left, right) => left - right)[Math.floor(numbers.length / 2)];
-
-console.log(
-  `Node ${process.versions.node} on ${availableParallelism()} cores (${cpus()[0].model}), shared with the broker.`,
-);
-const kafka = await startKafka({ heapMb: 1024 });
-try {
-  const sent = await fillTopic(kafka.brokers);
-  console.log(`${records} synthetic trips of ${Math.round(sent.bytes / records)} bytes, in ${PARTITIONS} partitions.`);
-  const env = { KAFKA_BROKER: kafka.brokers[0], FIELDS: TRIP_FIELDS.join(), RECORDS: String(plainRecords) };
-  const systems = {
-    Onceward: {
-      args: ["run", here("archive-job.mjs"), "--available-now"],
-      expected: { rows: records, ids: records, cents: sent.cents },
-    },
-    "plain loop": { args: [], cli: here("plain-loop.mjs"), expected: { rows: plainRecords, ids: plainRecords } },
+function settingFor({ scale, timeScale, intervalMs }, broker) {
+  const scratchFolder = mkdtempSync(path.join(tmpdir(), "onceward-bench-"));
+  process.on("exit", () => rmSync(scratchFolder, { recursive: true, force: true, maxRetries: 5 }));
+  return {
+    topics: new Topics(broker),
+    scratchFolder,
+    intervalMs,
+    scaled: (count) => Math.ceil(count * scale),
+    shortened: (durationMs) => Math.ceil(durationMs * timeScale),
   };
-
-  const results = [];
-  for (let run = 1; run <= runs; run++) {
-    for (const [system, setUp] of Object.entries(systems))
-      results.push({ system, run, ...(await measure(setUp, env)) });
-  }
-  console.table(results);
-  const figuresOf = (system, figure) => results.filter((row) => row.system === system).map((row) => row[figure]);
-  const ratio = median(figuresOf("Onceward", "records/s")) / median(figuresOf("plain loop", "records/s"));
-  const peak = Math.max(...figuresOf("Onceward", "peak MB"));
-  console.log(
-    `With its WAL on, Onceward ran at ${ratio.toFixed(1)} times the plain loop's rate, in at most ${peak} MB.`,
-  );
-  console.log("Its time is that of the whole process. The plain loop's starts at its first record.");
-} finally {
-  await kafka.stop();
 }
+
+/** A trial that fails has no figures, and does not stop the others. */
+async function runAll(trials, setting, options) {
+  const results = newResults(options);
+  const backlogsOf = (trial) => trial.backlogs?.(setting.scaled) ?? [];
+  for (const [index, trial] of trials.entries()) {
+    const { workload, entry, run } = trial;
+    await setting.topics.keepOnly(trials.slice(index).flatMap(backlogsOf));
+    const backlogs = [];
+    for (const backlog of backlogsOf(trial)) backlogs.push(await setting.topics.fill(backlog));
+    // No trial pays for writing out what came before it.
+    if (!options.quick) await runProgram("sync", []);
+    try {
+      const figures = await runTrial(trial, setting, backlogs);
+      console.log(`${workload}, ${entry}, run ${run}: ${options.quick ? "the output is right" : headline(figures)}`);
+      results.trials.push({ workload, entry, run, ...figures });
+    } catch (error) {
+      console.error(`${workload}, ${entry}, run ${run} FAILED: ${error.stack}`);
+      results.trials.push({ workload, entry, run, failure: error.message });
+      process.exitCode = 1;
+    }
+    if (!options.quick) saveResults(results, options.out);
+  }
+  return results;
+}
+
+async function benchmark(options) {
+  const trials = chooseTrials(options);
+  if (trials.length === 0) throw new Error("None of those workloads has any of those systems.");
+  for (const system of new Set(trials.map((trial) => trial.system))) await system.install?.();
+  const kafka = await startKafka(BROKER);
+  return runAll(trials, settingFor(options, kafka.brokers[0]), options).finally(kafka.stop);
+}
+
+// Exiting, unlike dying of the signal, ends the systems' processes and deletes their folders.
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
+
+const options = parseOptions();
+const results = options.report ? loadResults(options.report) : await benchmark(options);
+if (!options.quick) writeReport(results, options.out);

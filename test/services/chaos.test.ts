@@ -61,7 +61,3 @@ test("a full disk, wherever it is, loses nothing and duplicates nothing", { time
 test("the demo finds what it sent", async () => {
   expect(await script("chaos/processes/demo.ts", scratchFolder())).toContain("Nothing lost, nothing duplicated.");
 });
-
-test("the benchmark runs, and both systems' output passes its check", async () => {
-  expect(await script("bench/main.ts", "--records", "20000", "--runs", "1")).toContain("plain loop's rate");
-});

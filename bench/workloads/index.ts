@@ -1,0 +1,27 @@
+import { archive, join, largeState, tenfoldBacklog, tenfoldKeys, window } from "./backlog.js";
+import { checkpointCost } from "./checkpoint-cost.js";
+import { flat } from "./flat.js";
+import { httpBulk, httpSingle } from "./http.js";
+import { idle } from "./idle.js";
+import { latency } from "./latency.js";
+import { restart } from "./restart.js";
+
+/**
+ * A workload has `entries`, which take turns within each run, and perhaps its own number of `runs`. An entry has its
+ * `system`, the `backlogs` that it reads, and `measure`, which checks the output and gives the figures.
+ */
+export const WORKLOADS = {
+  archive,
+  window,
+  "large-state": largeState,
+  join,
+  "tenfold-backlog": tenfoldBacklog,
+  "tenfold-keys": tenfoldKeys,
+  latency,
+  restart,
+  "http-single": httpSingle,
+  "http-bulk": httpBulk,
+  idle,
+  flat,
+  "checkpoint-cost": checkpointCost,
+};
