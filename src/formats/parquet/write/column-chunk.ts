@@ -1,10 +1,10 @@
-import { buildDictionary, type Dictionary, mayRepeat } from "./dictionary.js";
+import { buildDictionary, type Dictionary } from "./dictionary.js";
 import { pickValues, type Values, valuesOf } from "./leaf-values.js";
 import { type Leaf, storedRowsOf } from "./leaves.js";
 import type { Compress } from "./page-compressors.js";
 import { compressedSizeBytes, dataPages, dictionaryPage, indexEncoder, type Page, plainEncoder } from "./pages.js";
 import type { PhysicalType } from "./physical-type.js";
-import { plainBoundBytes } from "./plain-encoding.js";
+import { mayRepeat } from "./repeat-sample.js";
 import { type Bounds, boundsOf } from "./statistics.js";
 
 /** One leaf of one row group. */
@@ -19,9 +19,6 @@ export interface ColumnChunk {
   readonly dataPages: readonly Page[];
 }
 
-/** A reader holds the whole dictionary in memory. */
-const MOST_ENTRIES = 2 ** 17 - 1;
-const MOST_DICTIONARY_BYTES = 4 * 2 ** 20;
 /** With fewer repeats than this, a dictionary is not tried. With more than the second, it surely pays. */
 const FEWEST_REPEATS_SHARE = 1 / 5;
 const AMPLE_REPEATS_SHARE = 7 / 8;
@@ -41,9 +38,7 @@ function isSmallerThanPlain(values: Values, dictionary: Dictionary, page: Page, 
 
 function findDictionary(values: Values): Dictionary | undefined {
   if (values.type.kind === "boolean" || !mayRepeat(values, FEWEST_REPEATS_SHARE)) return undefined;
-  const mostEntries = Math.min(MOST_ENTRIES, Math.floor((1 - FEWEST_REPEATS_SHARE) * values.starts.length));
-  const dictionary = buildDictionary(values, mostEntries);
-  return dictionary && plainBoundBytes(dictionary.entries) <= MOST_DICTIONARY_BYTES ? dictionary : undefined;
+  return buildDictionary(values, Math.floor((1 - FEWEST_REPEATS_SHARE) * values.starts.length));
 }
 
 export function encodeChunk({ path, column, slots }: Leaf, compress: Compress): ColumnChunk {

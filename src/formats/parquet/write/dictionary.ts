@@ -1,5 +1,11 @@
-import { pickValues, type Values } from "./leaf-values.js";
+import type { Values } from "./leaf-values.js";
 import { scratch } from "./scratch.js";
+
+/*
+ * Finds equal values through a hash table with linear probing. A slot is two words: a key, and a tag that holds the
+ * entry's number and its capped length. A value that fits a word is its own key. One that fits two is known by its key
+ * and its last word. Only a longer one is compared with the entry's bytes.
+ */
 
 export interface Dictionary {
   readonly entries: Values;
@@ -7,117 +13,158 @@ export interface Dictionary {
   readonly indexes: Int32Array;
 }
 
-/** A value of up to this length is its own key. A longer one's key is its hash and its place. */
-const SHORT_BYTES = 8;
-const maskOf = (bytes: number) => (bytes >= 4 ? -1 : (1 << (8 * Math.max(0, bytes))) - 1);
-const LOW_MASKS = Int32Array.from({ length: SHORT_BYTES + 1 }, (_, length) => maskOf(length));
-const HIGH_MASKS = Int32Array.from({ length: SHORT_BYTES + 1 }, (_, length) => maskOf(length - 4));
-
-/** An entry's words: the two of its key, its length, and the number of the value that it came from. */
-const ENTRY_WORDS = 4;
+const MOST_ENTRIES = 2 ** 17 - 1;
+const WORD_BYTES = 4;
+const LENGTH_BITS = 4;
+const LENGTH_MASK = 2 ** LENGTH_BITS - 1;
+/** The capped length of all that is longer than two words. */
+const LONG = 2 * WORD_BYTES + 1;
+/** As a tag, it has a length that no value has. */
 const EMPTY = -1;
 const GOLDEN = 0x9e3779b1 | 0;
 const SCATTER = 0x85ebca6b | 0;
 /** Values that were made to collide must not take quadratic time. */
 const MOST_COLLISIONS_PER_VALUE = 8;
+/** How many values take the general way before the quick one is tried again. */
+const GENERAL_RUN = 32;
 
-function mix(hash: number, word: number): number {
-  const product = Math.imul(hash ^ word, SCATTER);
-  return product ^ (product >>> 15);
+// These are constants rather than scratch memory, because V8 then leaves out most of its checks on each access.
+const SLOTS = new Int32Array(2 * 2 * (MOST_ENTRIES + 1));
+const ENTRY_STARTS = new Int32Array(MOST_ENTRIES);
+const ENTRY_ENDS = new Int32Array(MOST_ENTRIES);
+const ENTRY_LAST_WORDS = new Int32Array(MOST_ENTRIES);
+
+export function mix(hash: number, word: number): number {
+  const product = Math.imul(hash, SCATTER);
+  return product ^ (product >>> 15) ^ word;
 }
 
-function hashLong(view: DataView, start: number, length: number): number {
-  const last = start + length - 4;
-  let hash = 0;
-  for (let at = start; at < last; at += 4) hash = mix(hash, view.getInt32(at, true));
-  return mix(hash, view.getInt32(last, true));
+function lastWordOf(view: DataView, start: number, length: number): number {
+  return length > WORD_BYTES ? view.getInt32(start + length - WORD_BYTES, true) : 0;
 }
 
-function areEqualLong(view: DataView, left: number, right: number, length: number): boolean {
-  const last = length - 4;
-  let differences = view.getInt32(left + last, true) ^ view.getInt32(right + last, true);
-  for (let at = 0; at < last; at += 4) differences |= view.getInt32(left + at, true) ^ view.getInt32(right + at, true);
+function shortKey(view: DataView, start: number, length: number, lastWord: number): number {
+  const firstWord = view.getInt32(start, true);
+  return length < WORD_BYTES ? firstWord & ~(-1 << (length << 3)) : mix(lastWord, firstWord);
+}
+
+function longKey(view: DataView, start: number, length: number, lastWord: number): number {
+  const last = start + length - 2 * WORD_BYTES;
+  let even = view.getInt32(last, true) ^ length;
+  let odd = lastWord;
+  for (let at = start; at < last; at += 2 * WORD_BYTES) {
+    even = mix(even, view.getInt32(at, true));
+    odd = mix(odd, view.getInt32(at + WORD_BYTES, true));
+  }
+  return mix(even, odd);
+}
+
+/** For a value whose key and capped length are the entry's. */
+function isEntry(view: DataView, start: number, length: number, lastWord: number, entry: number): boolean {
+  if (length <= WORD_BYTES) return true;
+  if (length < LONG) return ENTRY_LAST_WORDS[entry] === lastWord;
+  const other = ENTRY_STARTS[entry]!;
+  if (ENTRY_ENDS[entry]! - other !== length) return false;
+  const last = length - WORD_BYTES;
+  let differences = lastWord ^ view.getInt32(other + last, true);
+  for (let at = 0; at < last; at += WORD_BYTES) {
+    differences |= view.getInt32(start + at, true) ^ view.getInt32(other + at, true);
+  }
   return differences === 0;
 }
 
-/** Fills `indexes` and `entries` through a hash table with linear probing. Returns how many entries, or 0 to give up. */
-function indexValues(values: Values, table: Int32Array, entries: Int32Array, indexes: Int32Array): number {
-  const { view, starts, ends } = values;
-  const shift = Math.clz32(table.length) + 1;
-  let collisionsLeft = MOST_COLLISIONS_PER_VALUE * indexes.length;
-  let usedWords = 0;
-  for (let i = 0; i < indexes.length; i++) {
-    const start = starts[i]!;
-    const length = ends[i]! - start;
-    const isShort = length <= SHORT_BYTES;
-    const low = isShort ? view.getInt32(start, true) & LOW_MASKS[length]! : hashLong(view, start, length);
-    const high = isShort ? view.getInt32(start + 4, true) & HIGH_MASKS[length]! : 0;
-    let slot = Math.imul(mix(length, low) ^ high, GOLDEN) >>> shift;
-    let entry = table[slot]!;
-    while (entry !== EMPTY) {
-      if (entries[entry] === low && entries[entry + 2] === length) {
-        if (isShort ? entries[entry + 1] === high : areEqualLong(view, entries[entry + 1]!, start, length)) break;
+const slotOf = (key: number, shift: number) => (Math.imul(key ^ (key >>> 15), GOLDEN) >>> shift) << 1;
+
+/** Only one is in use at a time. */
+class Indexer {
+  readonly indexes: Int32Array;
+  entryCount = 0;
+  private readonly shift: number;
+  private readonly slotWords: number;
+  private collisionsLeft: number;
+
+  constructor(
+    private readonly values: Values,
+    private readonly mostEntries: number,
+  ) {
+    this.indexes = scratch.int32s(values.starts.length);
+    this.collisionsLeft = MOST_COLLISIONS_PER_VALUE * values.starts.length;
+    // The table stays at most half full.
+    this.shift = Math.clz32(mostEntries) - 1;
+    this.slotWords = 2 << (32 - this.shift);
+    SLOTS.fill(EMPTY, 0, this.slotWords);
+  }
+
+  /** The quick way, for short values that repeat. It stops at the first value that is long, new or not in its own slot. */
+  indexKnown(from: number): number {
+    const { indexes, shift } = this;
+    const { view, starts, ends } = this.values;
+    let i = from;
+    for (; i < indexes.length; i++) {
+      const start = starts[i]!;
+      const length = (ends[i]! - start) | 0;
+      if (length >= LONG) break;
+      const lastWord = lastWordOf(view, start, length);
+      const key = shortKey(view, start, length, lastWord);
+      const slot = slotOf(key, shift);
+      const tag = SLOTS[slot | 1]!;
+      if (SLOTS[slot] !== key || (tag & LENGTH_MASK) !== length) break;
+      if (length > WORD_BYTES && ENTRY_LAST_WORDS[tag >> LENGTH_BITS] !== lastWord) break;
+      indexes[i] = tag >> LENGTH_BITS;
+    }
+    return i;
+  }
+
+  /** False if it gives up. */
+  indexAny(from: number, to: number): boolean {
+    const { indexes, shift, slotWords } = this;
+    const { view, starts, ends } = this.values;
+    for (let i = from; i < to; i++) {
+      const start = starts[i]!;
+      const length = ends[i]! - start;
+      const cappedLength = Math.min(length, LONG);
+      const lastWord = lastWordOf(view, start, length);
+      const key = length < LONG ? shortKey(view, start, length, lastWord) : longKey(view, start, length, lastWord);
+      let slot = slotOf(key, shift);
+      let tag = SLOTS[slot | 1]!;
+      while (tag !== EMPTY) {
+        const isAlike = SLOTS[slot] === key && (tag & LENGTH_MASK) === cappedLength;
+        if (isAlike && isEntry(view, start, length, lastWord, tag >> LENGTH_BITS)) break;
+        if (--this.collisionsLeft < 0) return false;
+        slot = (slot + 2) & (slotWords - 1);
+        tag = SLOTS[slot | 1]!;
       }
-      if (--collisionsLeft < 0) return 0;
-      slot = (slot + 1) & (table.length - 1);
-      entry = table[slot]!;
+      if (tag === EMPTY) {
+        if (this.entryCount === this.mostEntries) return false;
+        ENTRY_STARTS[this.entryCount] = start;
+        ENTRY_ENDS[this.entryCount] = start + length;
+        ENTRY_LAST_WORDS[this.entryCount] = lastWord;
+        SLOTS[slot] = key;
+        SLOTS[slot | 1] = tag = (this.entryCount++ << LENGTH_BITS) | cappedLength;
+      }
+      indexes[i] = tag >> LENGTH_BITS;
     }
-    if (entry === EMPTY) {
-      if (usedWords === entries.length) return 0;
-      table[slot] = entry = usedWords;
-      entries[usedWords++] = low;
-      entries[usedWords++] = isShort ? high : start;
-      entries[usedWords++] = length;
-      entries[usedWords++] = i;
-    }
-    indexes[i] = entry >> 2;
+    return true;
   }
-  return usedWords / ENTRY_WORDS;
 }
 
-/** The distinct values in order of appearance. Undefined if there are none, or more than `mostEntries`. */
+function copyOf(numbers: Int32Array, count: number): Int32Array {
+  const copy = scratch.int32s(count);
+  copy.set(numbers.subarray(0, count));
+  return copy;
+}
+
+/** The distinct values in order of appearance. Undefined if there are none, or too many. */
 export function buildDictionary(values: Values, mostEntries: number): Dictionary | undefined {
-  if (mostEntries === 0) return undefined;
-  const indexes = scratch.int32s(values.starts.length);
-  const firsts = scratch.int32s(mostEntries);
-  const entryCount = scratch.scoped(() => {
-    const table = scratch.int32s(2 ** (33 - Math.clz32(mostEntries))).fill(EMPTY);
-    const entries = scratch.int32s(ENTRY_WORDS * mostEntries);
-    const count = indexValues(values, table, entries, indexes);
-    for (let entry = 0; entry < count; entry++) firsts[entry] = entries[ENTRY_WORDS * entry + 3]!;
-    return count;
-  });
-  return entryCount === 0 ? undefined : { entries: pickValues(values, firsts.subarray(0, entryCount)), indexes };
-}
-
-const SAMPLE_FACTOR = 12;
-/** Fewer values are looked at in full. */
-const FEWEST_TO_SAMPLE = 2048;
-
-/** Positions that are chosen independently of each other, and that follow from the arguments alone. */
-function samplePositions(count: number, share: number): Int32Array {
-  const positions = scratch.int32s(Math.ceil(2 * share * count));
-  const gapScale = 1 / Math.log1p(-share);
-  let taken = 0;
-  for (let position = -1; taken < positions.length; taken++) {
-    const chance = ((mix(mix(GOLDEN, taken), GOLDEN) >>> 1) + 1) / 2 ** 31;
-    position += 1 + Math.floor(Math.log(chance) * gapScale);
-    if (position >= count) break;
-    positions[taken] = position;
-  }
-  return positions.subarray(0, taken);
-}
-
-/**
- * Whether this share of the values may repeat an earlier one, judged by a small sample. A pair of equal values is in a
- * sample of the share p with the chance p², wherever the two lie, so sorted and cyclic columns are judged like others.
- */
-export function mayRepeat(values: Values, repeatingShare: number): boolean {
   const count = values.starts.length;
-  if (count < FEWEST_TO_SAMPLE) return true;
-  return scratch.scoped(() => {
-    const sample = pickValues(values, samplePositions(count, SAMPLE_FACTOR / Math.sqrt(count)));
-    const fewestRepeats = Math.ceil(repeatingShare * SAMPLE_FACTOR ** 2);
-    return buildDictionary(sample, sample.starts.length - fewestRepeats) !== undefined;
-  });
+  if (count === 0) return undefined;
+  const indexer = new Indexer(values, Math.min(mostEntries, MOST_ENTRIES));
+  for (let next = 0; next < count; next = indexer.indexKnown(next)) {
+    const end = Math.min(count, next + GENERAL_RUN);
+    if (!indexer.indexAny(next, end)) return undefined;
+    next = end;
+  }
+  const { indexes, entryCount } = indexer;
+  const [starts, ends] = [copyOf(ENTRY_STARTS, entryCount), copyOf(ENTRY_ENDS, entryCount)];
+  return { entries: { type: values.type, view: values.view, starts, ends }, indexes };
 }

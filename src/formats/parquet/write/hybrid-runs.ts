@@ -27,20 +27,23 @@ export function writeRepeat(out: DataView, at: number, value: number, count: num
   return at + ((bitWidth + 7) >> 3);
 }
 
-/** Packs the numbers, lowest bit first, and fills up the last group with zeros. The width is at most 24 bits. */
+/** Packs the numbers, lowest bit first, and fills up the last group with zeros. */
 export function packBits(out: DataView, at: number, numbers: Int32Array, start: number, end: number, bitWidth: number) {
   const packedEnd = at + Math.ceil((end - start) / GROUP) * bitWidth;
   let pending = 0;
   let pendingBits = 0;
   for (let i = start; i < end; i++) {
-    pending |= numbers[i]! << pendingBits;
+    const number = numbers[i]!;
+    pending |= number << pendingBits;
     pendingBits += bitWidth;
-    out.setInt32(at, pending, true);
-    at += pendingBits >> 3;
-    pending >>= pendingBits & ~7;
-    pendingBits &= 7;
+    if (pendingBits >= 32) {
+      out.setInt32(at, pending, true);
+      at += 4;
+      pendingBits -= 32;
+      pending = number >> (bitWidth - pendingBits);
+    }
   }
-  for (; at < packedEnd; pending = 0) out.setUint8(at++, pending);
+  for (; at < packedEnd; at += 4, pending = 0) out.setInt32(at, pending, true);
   return packedEnd;
 }
 

@@ -8,7 +8,7 @@ export const SLACK_BYTES = 8;
 
 /**
  * Values of any type as spans of bytes, so that one dictionary serves all and leaving values out copies none.
- * Numbers are little-endian, and a boolean is a byte.
+ * Numbers are little-endian, and their spans are in rising order. A boolean is a byte.
  */
 export interface Values {
   readonly type: PhysicalType;
@@ -61,7 +61,9 @@ export function valuesOf(column: LeafColumn): Values {
   const stepBytes = column.layout === "int128" ? DECIMAL_BYTES : type.widthBytes;
   const spanBytes = type.kind === "fixedByteArray" ? DECIMAL_BYTES : type.widthBytes;
   const view = viewWithSlack(column.values);
-  return { type, view, starts: evenlySpaced(length, 0, stepBytes), ends: evenlySpaced(length, spanBytes, stepBytes) };
+  const edges = evenlySpaced(length + 1, 0, stepBytes);
+  const ends = spanBytes === stepBytes ? edges.subarray(1) : evenlySpaced(length, spanBytes, stepBytes);
+  return { type, view, starts: edges.subarray(0, length), ends };
 }
 
 export function pickValues({ type, view, starts, ends }: Values, chosen: Int32Array): Values {
@@ -76,8 +78,4 @@ export function pickValues({ type, view, starts, ends }: Values, chosen: Int32Ar
 
 export function sliceValues({ type, view, starts, ends }: Values, start: number, end: number): Values {
   return { type, view, starts: starts.subarray(start, end), ends: ends.subarray(start, end) };
-}
-
-export function bytesAt({ view, starts, ends }: Values, index: number): Buffer {
-  return Buffer.from(view.buffer, view.byteOffset + starts[index]!, ends[index]! - starts[index]!);
 }

@@ -24,7 +24,8 @@ export function loadCompressor(compression: ParquetCompression): Compress {
       return (page) => page.slice();
     case "snappy": {
       const { compressSync } = load("snappy") as typeof Snappy;
-      return (page) => compressSync(page);
+      // Without the copy, the library's far larger buffer would live until a garbage collection.
+      return (page) => compressSync(page, { copyOutputData: true });
     }
     case "gzip":
       return (page) => gzipSync(page);

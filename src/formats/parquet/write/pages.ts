@@ -11,6 +11,8 @@ import { ThriftWriter } from "./thrift-writer.js";
 /** A page passes these only by the rest of its last row, or by being one row. */
 const MOST_PAGE_SLOTS = 2 ** 15;
 const MOST_PAGE_BYTES = 2 ** 20;
+/** A reader holds the whole dictionary in memory. */
+const MOST_DICTIONARY_BYTES = 4 * 2 ** 20;
 const LENGTH_BYTES = 4;
 
 export interface Page {
@@ -98,9 +100,11 @@ function pageOf(type: keyof typeof PAGE_TYPE, count: number, encoding: number, c
   return { header: header.finish().bytes, body, uncompressedBodyBytes };
 }
 
-export function dictionaryPage(entries: Values, compress: Compress): Page {
-  const content = compressSections([plainSection(entries)], compress);
-  return pageOf("dictionary", entries.starts.length, ENCODING.plain, content);
+/** Undefined if it would be too large. */
+export function dictionaryPage(entries: Values, compress: Compress): Page | undefined {
+  const section = plainSection(entries);
+  if (section.boundBytes > MOST_DICTIONARY_BYTES) return undefined;
+  return pageOf("dictionary", entries.starts.length, ENCODING.plain, compressSections([section], compress));
 }
 
 function nextRowStart({ count, repetitions }: Slots, slot: number): number {

@@ -1,5 +1,5 @@
 import { packBits } from "./hybrid-runs.js";
-import { bytesAt, type Values } from "./leaf-values.js";
+import type { Values } from "./leaf-values.js";
 
 // Up to this length a loop is faster than making the views for `set`.
 const SHORT_COPY_BYTES = 256;
@@ -10,31 +10,36 @@ export function plainBoundBytes({ type, starts, ends }: Values): number {
   return sizeBytes;
 }
 
-function writeByteArrays(out: DataView, at: number, values: Values): number {
-  const { view, starts, ends } = values;
+function copySpan(out: DataView, at: number, view: DataView, start: number, length: number): void {
+  if (length > SHORT_COPY_BYTES) {
+    new Uint8Array(out.buffer, out.byteOffset + at).set(new Uint8Array(view.buffer, view.byteOffset + start, length));
+    return;
+  }
+  for (let done = 0; done < length; done += 4) out.setInt32(at + done, view.getInt32(start + done, true), true);
+}
+
+function writeByteArrays(out: DataView, at: number, { view, starts, ends }: Values): number {
   for (let i = 0; i < starts.length; i++) {
     const start = starts[i]!;
     const length = ends[i]! - start;
     out.setInt32(at, length, true);
-    at += 4;
-    if (length > SHORT_COPY_BYTES) {
-      new Uint8Array(out.buffer, out.byteOffset + at).set(bytesAt(values, i));
-    } else {
-      for (let done = 0; done < length; done += 8) {
-        out.setInt32(at + done, view.getInt32(start + done, true), true);
-        out.setInt32(at + done + 4, view.getInt32(start + done + 4, true), true);
-      }
-    }
-    at += length;
+    copySpan(out, at + 4, view, start, length);
+    at += 4 + length;
   }
   return at;
 }
 
 function writeNumbers(out: DataView, at: number, { type, view, starts }: Values): number {
   const { widthBytes } = type;
+  const sizeBytes = starts.length * widthBytes;
+  if (sizeBytes > 0 && starts.at(-1)! + widthBytes - starts[0]! === sizeBytes) {
+    copySpan(out, at, view, starts[0]!, sizeBytes);
+    return at + sizeBytes;
+  }
   for (let i = 0; i < starts.length; i++, at += widthBytes) {
-    out.setInt32(at, view.getInt32(starts[i]!, true), true);
-    out.setInt32(at + 4, view.getInt32(starts[i]! + 4, true), true);
+    const start = starts[i]!;
+    out.setInt32(at, view.getInt32(start, true), true);
+    out.setInt32(at + 4, view.getInt32(start + 4, true), true);
   }
   return at;
 }

@@ -55,7 +55,8 @@ function writeColumn(out: ThriftWriter, chunk: ColumnChunk, codec: number, offse
   out.fileOffset(COLUMN.dataPage, offset + (dictionaryPage ? storedBytes([dictionaryPage]) : 0));
   if (dictionaryPage) out.fileOffset(COLUMN.dictionaryPage, offset);
   out.struct(COLUMN.statistics, () => writeStatistics(out, chunk));
-  if (dictionaryPage) writeEncodingStats(out, chunk.dataPages.length);
+  // Spark's dictionary filter takes 0 and -0 for different values, and would skip rows that match.
+  if (dictionaryPage && chunk.type.kind !== "double") writeEncodingStats(out, chunk.dataPages.length);
 }
 
 export function rowGroupMetadata(chunks: readonly ColumnChunk[], rowCount: number, codec: number): Template {

@@ -1,4 +1,4 @@
-import { bytesAt, type Values } from "./leaf-values.js";
+import type { Values } from "./leaf-values.js";
 
 /** A value that none in the chunk lies beyond. Readers skip rows by it. */
 export interface Bound {
@@ -18,15 +18,11 @@ const FIRST_SURROGATE = 0xd800;
 const AFTER_SURROGATES = 0xe000;
 
 /** In the order of unsigned bytes. */
-function isBytesLess({ view, starts, ends }: Values, left: number, right: number): boolean {
-  const leftStart = starts[left]!;
-  const rightStart = starts[right]!;
-  const leftLength = ends[left]! - leftStart;
-  const rightLength = ends[right]! - rightStart;
+function isBytesLess(view: DataView, left: number, leftLength: number, right: number, rightLength: number): boolean {
   const commonLength = Math.min(leftLength, rightLength);
   for (let at = 0; at < commonLength; at += 4) {
-    const leftWord = view.getInt32(leftStart + at);
-    const rightWord = view.getInt32(rightStart + at);
+    const leftWord = view.getInt32(left + at);
+    const rightWord = view.getInt32(right + at);
     if (leftWord === rightWord) continue;
     if (at + (Math.clz32(leftWord ^ rightWord) >> 3) >= commonLength) break;
     return leftWord >>> 0 < rightWord >>> 0;
@@ -35,28 +31,34 @@ function isBytesLess({ view, starts, ends }: Values, left: number, right: number
 }
 
 /** For signed little-endian integers of one or more words. */
-function isIntegerLess({ view, starts, ends }: Values, left: number, right: number): boolean {
-  let leftAt = ends[left]! - 4;
-  let rightAt = ends[right]! - 4;
-  let flipped = 0;
-  for (; leftAt >= starts[left]!; leftAt -= 4, rightAt -= 4) {
-    const leftWord = view.getInt32(leftAt, true);
-    const rightWord = view.getInt32(rightAt, true);
-    if (leftWord !== rightWord) return (leftWord ^ flipped) < (rightWord ^ flipped);
-    // The lower words have no sign.
-    flipped = 1 << 31;
+function isIntegerLess(view: DataView, left: number, length: number, right: number): boolean {
+  for (let at = length - 4; at >= 0; at -= 4) {
+    const leftWord = view.getInt32(left + at, true);
+    const rightWord = view.getInt32(right + at, true);
+    // Only the highest word has a sign.
+    if (leftWord !== rightWord) return at === length - 4 ? leftWord < rightWord : leftWord >>> 0 < rightWord >>> 0;
   }
   return false;
 }
 
-function findExtremes(values: Values, isInteger: boolean): { least: Buffer; greatest: Buffer } {
-  let least = 0;
-  let greatest = 0;
-  for (let i = 1; i < values.starts.length; i++) {
-    if (isInteger ? isIntegerLess(values, greatest, i) : isBytesLess(values, greatest, i)) greatest = i;
-    else if (isInteger ? isIntegerLess(values, i, least) : isBytesLess(values, i, least)) least = i;
+function findExtremes({ view, starts, ends }: Values, isLess: typeof isBytesLess): { least: Buffer; greatest: Buffer } {
+  let least = starts[0]!;
+  let leastLength = ends[0]! - least;
+  let greatest = least;
+  let greatestLength = leastLength;
+  for (let i = 1; i < starts.length; i++) {
+    const start = starts[i]!;
+    const length = ends[i]! - start;
+    if (isLess(view, greatest, greatestLength, start, length)) {
+      greatest = start;
+      greatestLength = length;
+    } else if (isLess(view, start, length, least, leastLength)) {
+      least = start;
+      leastLength = length;
+    }
   }
-  return { least: bytesAt(values, least), greatest: bytesAt(values, greatest) };
+  const bytesAt = (start: number, length: number) => Buffer.from(view.buffer, view.byteOffset + start, length);
+  return { least: bytesAt(least, leastLength), greatest: bytesAt(greatest, greatestLength) };
 }
 
 const exactly = (bytes: Uint8Array): Bound => ({ bytes: new Uint8Array(bytes), isExact: true });
@@ -80,7 +82,7 @@ function integerBounds(values: Values): Bounds {
   const { kind, widthBytes } = values.type;
   const boundOf = (bytes: Buffer) =>
     exactly(kind === "fixedByteArray" ? bytes.subarray(0, widthBytes).toReversed() : bytes);
-  const { least, greatest } = findExtremes(values, true);
+  const { least, greatest } = findExtremes(values, isIntegerLess);
   return { min: boundOf(least), max: boundOf(greatest) };
 }
 
@@ -101,7 +103,7 @@ function successorOf(prefix: Buffer, isText: boolean): Uint8Array | undefined {
 }
 
 function bytesBounds(values: Values, isText: boolean): Bounds | undefined {
-  const { least, greatest } = findExtremes(values, false);
+  const { least, greatest } = findExtremes(values, isBytesLess);
   const min = least.length <= LONGEST_BOUND_BYTES ? exactly(least) : { bytes: prefixOf(least, isText), isExact: false };
   if (greatest.length <= LONGEST_BOUND_BYTES) return { min, max: exactly(greatest) };
   const bytes = successorOf(prefixOf(greatest, isText), isText);

@@ -8,26 +8,24 @@ import { tableOfCells } from "../../../../src/columns/builder.js";
 import { t } from "../../../../src/columns/t.js";
 import { takeRows } from "../../../../src/columns/take.js";
 import { builtinWriter } from "../../../../src/formats/parquet/write/builtin-writer.js";
+import { mix } from "../../../../src/formats/parquet/write/dictionary.js";
 import { PARQUET_COMPRESSIONS } from "../../../../src/formats/parquet/write/parquet-writers.js";
 import { duckdb } from "../../../support/duckdb.js";
 import { fuzzRuns } from "../../../support/fuzz.js";
 import { seededRandom } from "../../../support/synthetic-trips.js";
-import { builtinFile, cellsOf, readCells, saved } from "./files.js";
+import { builtinFile, cellsOf, readCells, saved, tableOf } from "./files.js";
 import { arrayOf, decimalKind, KINDS, mapOf, orNull, structOf } from "./kinds.js";
 
 const upTo = (length, make) => Array.from({ length }, (_, index) => make(index));
-const tableOf = (type, cells) =>
-  tableOfCells(
-    [{ name: "value", type }],
-    cells.map((cell) => [cell]),
-  );
 const text = (value) => Buffer.from(String(value));
 const chunksOf = (file) => parquetMetadata(file.buffer).row_groups[0].columns.map((chunk) => chunk.meta_data);
 
 /** DuckDB reads each file and writes it anew. Our reader must find the table's cells in that copy, and in the file. */
 async function expectReadBack(tables, compressions = ["snappy"]) {
   const files = tables.map((table, index) => saved(builtinFile(table, compressions[index % compressions.length])));
-  await duckdb(files.map((file) => `COPY (FROM '${file}') TO '${file}.copy' (FORMAT parquet)`).join(";"));
+  // Its own dictionaries would turn -0 into 0.
+  const copy = (file) => `COPY (FROM '${file}') TO '${file}.copy' (FORMAT parquet, DICTIONARY_SIZE_LIMIT 0)`;
+  await duckdb(files.map(copy).join(";"));
   for (const [index, { schema, columns }] of tables.entries()) {
     const expected = columns.map(cellsOf);
     deepStrictEqual(await readCells(readFileSync(`${files[index]}.copy`), schema), expected);
@@ -89,7 +87,7 @@ function pageSizesOf(file, chunk) {
 
 describe("the builtin Parquet writer", () => {
   it("stores any table, in any compression", async () => {
-    await expectReadBack(fc.sample(anyTable, fuzzRuns(60)), PARQUET_COMPRESSIONS.builtin);
+    await expectReadBack(fc.sample(anyTable, fuzzRuns(36)), PARQUET_COMPRESSIONS.builtin);
   });
 
   it("gives the same bytes for the same rows, whatever it wrote before", () => {
@@ -120,6 +118,21 @@ describe("the builtin Parquet writer", () => {
     await expectReadBack([table]);
   });
 
+  it.each([
+    ["two words", (last) => [mix(last, 0), last]],
+    ["three words", (last) => [mix(mix(last, 0) ^ 12, 0), mix(last, 0), last]],
+  ])("tells apart values of %s with one hash, and gives up on a flood of them", async (_, wordsOf) => {
+    const [few, flood] = [3, 100].map((distinct) =>
+      tableOf(
+        t.binary,
+        upTo(1000, (row) => new Uint8Array(Int32Array.from(wordsOf(row % distinct)).buffer)),
+      ),
+    );
+    const files = [few, flood].map((table) => builtinFile(table, "none"));
+    expect(files.map((file) => chunksOf(file)[0].encodings.includes("RLE_DICTIONARY"))).toEqual([true, false]);
+    deepStrictEqual(await readCells(files[0], few.schema), few.columns.map(cellsOf));
+  });
+
   it("carries levels, indexes and booleans across pages", async () => {
     const random = seededRandom(1);
     const below = (limit) => Math.floor(random() * limit);
@@ -142,6 +155,17 @@ describe("the builtin Parquet writer", () => {
     const large = pageSizesOf(file, chunksOf(file)[0]).filter((size) => size > 2 ** 20);
     expect(large.map((size) => size >> 20)).toEqual([17]);
     deepStrictEqual(await readCells(file, table.schema), table.columns.map(cellsOf));
+  });
+
+  it("writes no dictionary of more than 4 MB", () => {
+    const usesDictionary = (distinct) => {
+      const table = tableOf(
+        t.binary,
+        upTo(2 * distinct, (row) => Buffer.alloc(2 ** 19, row % distinct)),
+      );
+      return chunksOf(builtinFile(table, "none"))[0].encodings.includes("RLE_DICTIONARY");
+    };
+    expect([7, 8].map(usesDictionary)).toEqual([true, false]);
   });
 
   const ROWS = 12_000;

@@ -1,12 +1,18 @@
 import { writeFileSync } from "node:fs";
 import path from "node:path";
-import { builderFor } from "../../../../src/columns/builder.js";
+import { builderFor, tableOfCells } from "../../../../src/columns/builder.js";
 import { cellAt } from "../../../../src/columns/column.js";
 import { ParquetFile } from "../../../../src/formats/parquet/read/parquet-file.js";
 import { builtinWriter } from "../../../../src/formats/parquet/write/builtin-writer.js";
 import { JoinedFooter } from "../../../../src/formats/parquet/write/joined-footer.js";
 import { MAGIC } from "../../../../src/formats/parquet/write/segment.js";
 import { scratchFolder } from "../../../support/scratch.js";
+
+export const tableOf = (type, cells) =>
+  tableOfCells(
+    [{ name: "value", type }],
+    cells.map((cell) => [cell]),
+  );
 
 export function fileOf(...segments) {
   const joined = new JoinedFooter(segments[0].footer);

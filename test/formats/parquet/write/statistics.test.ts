@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import fc from "fast-check";
+import { parquetMetadata } from "hyparquet";
 import { describe, expect, it } from "vitest";
 import { tableOfCells } from "../../../../src/columns/builder.js";
 import { t } from "../../../../src/columns/t.js";
@@ -9,14 +10,9 @@ import { scratch } from "../../../../src/formats/parquet/write/scratch.js";
 import { boundsOf } from "../../../../src/formats/parquet/write/statistics.js";
 import { duckdb } from "../../../support/duckdb.js";
 import { fuzzRuns } from "../../../support/fuzz.js";
-import { fileOf, saved } from "./files.js";
+import { builtinFile, fileOf, saved, tableOf } from "./files.js";
 import { decimalKind, KINDS, orNull } from "./kinds.js";
 
-const tableOf = (type, cells) =>
-  tableOfCells(
-    [{ name: "value", type }],
-    cells.map((cell) => [cell]),
-  );
 const bounds = (type, cells) =>
   scratch.scoped(() => boundsOf(valuesOf(tableOf(type, cells).columns[0]), type.kind === "string"));
 const savedGroups = (tables) => saved(fileOf(...tables.map((table) => builtinWriter("none").write(table))));
@@ -26,7 +22,8 @@ describe("Parquet statistics", () => {
     const kinds = Object.entries({
       ...KINDS,
       string: { type: t.string, cells: fc.string({ unit: "grapheme", maxLength: 3 }).map((text) => Buffer.from(text)) },
-      double: { type: t.double, cells: fc.double({ noNaN: true }) },
+      // DuckDB shows an infinite bound as null.
+      double: { type: t.double, cells: fc.double({ noNaN: true, noDefaultInfinity: true }) },
       decimal20: decimalKind(20, 0),
     });
     const schema = [{ name: "part", type: t.int }, ...kinds.map(([name, { type }]) => ({ name, type }))];
@@ -87,9 +84,34 @@ describe("Parquet statistics", () => {
     );
   });
 
-  it.each([0, -0])("take in both zeros where there is only %d", (zero) => {
+  it("of wide integers give a sign to the highest word alone", () => {
+    const wide = bounds(t.bigint, [2n ** 31n, 1n, 2n ** 32n - 1n]);
+    expect([wide.min, wide.max].map(({ bytes }) => Buffer.from(bytes).readBigInt64LE())).toEqual([1n, 2n ** 32n - 1n]);
+    const wider = bounds(t.decimal(20), [2n ** 63n, -1n, -(2n ** 64n), 1n]);
+    expect([wider.min, wider.max].map(({ bytes }) => Buffer.from(bytes).toString("hex"))).toEqual([
+      "ff0000000000000000",
+      "008000000000000000",
+    ]);
+  });
+
+  it.each([
+    ["0", 0],
+    ["-0", -0],
+  ])("take in both zeros where there is only %s", (_, zero) => {
     const { min, max } = bounds(t.double, [zero]);
     expect([min, max].map(({ bytes }) => Buffer.from(bytes).readDoubleLE())).toEqual([-0, 0]);
+  });
+
+  it("invite readers to filter by a dictionary, unless it holds doubles with their two zeros", () => {
+    const countsOf = (type) => {
+      const { row_groups: groups } = parquetMetadata(builtinFile(tableOf(type, Array(100).fill(0))).buffer);
+      return groups[0].columns[0].meta_data.encoding_stats;
+    };
+    expect(countsOf(t.int)).toEqual([
+      { page_type: "DICTIONARY_PAGE", encoding: "PLAIN", count: 1 },
+      { page_type: "DATA_PAGE", encoding: "RLE_DICTIONARY", count: 1 },
+    ]);
+    expect(countsOf(t.double)).toBeUndefined();
   });
 
   it("hide no NaN from a filter", async () => {
