@@ -7,6 +7,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { t } from "../src/columns/t.js";
 import { tableOfRows } from "../src/columns/values.js";
 import { loadParquetWriter } from "../src/formats/parquet/write/parquet-writers.js";
+import { encodeChanges } from "../src/state/changes.js";
 import { openLevel } from "../src/state/level.js";
 import { fileOf } from "./formats/parquet/write/files.js";
 import { scratchFolder } from "./support/scratch.js";
@@ -41,13 +42,13 @@ test("Level is asked to sync each write, and refuses a second opener", async () 
   const { batch } = Level.prototype;
   const spy = vi.spyOn(Level.prototype, "batch").mockImplementation(function () {
     const chained = batch.call(this);
-    writes.push(vi.spyOn(chained, "write"));
+    writes.push(vi.spyOn(chained, "_write"));
     return chained;
   });
   onTestFinished(() => spy.mockRestore());
   const folder = scratchFolder();
   const level = await openLevel(folder);
-  await level.write([["key", Buffer.from("value")]]);
+  await level.write([encodeChanges([["key", Buffer.from("value")]])]);
   await expect(openLevel(folder)).rejects.toMatchObject({ cause: { code: "LEVEL_LOCKED" } });
   await level.close();
   expect(writes.map((write) => write.mock.calls)).toEqual([[[{ sync: true }]]]);

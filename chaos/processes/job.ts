@@ -9,11 +9,12 @@ const trip = t.struct({
   total_amount: t.decimal(10, 2),
 });
 
-const { INPUTS, KAFKA_BROKER, KAFKA_TOPIC } = process.env;
+const { INPUTS, KAFKA_BROKER, KAFKA_TOPIC, KAFKA_WAL } = process.env;
 
 const SOURCES = {
   http: () => sources.http({ port: 0 }),
-  kafka: () => sources.kafka({ brokers: [KAFKA_BROKER], topic: KAFKA_TOPIC, startingOffsets: "earliest" }),
+  kafka: () =>
+    sources.kafka({ brokers: [KAFKA_BROKER], topic: KAFKA_TOPIC, startingOffsets: "earliest", wal: KAFKA_WAL }),
 };
 
 const files = (name, options = {}) => sinks.files({ path: `parquet/${name}`, format: "parquet", ...options });

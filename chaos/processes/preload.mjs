@@ -80,7 +80,7 @@ function watchLevel() {
   const { batch } = Level.prototype;
   Level.prototype.batch = function () {
     const chained = batch.call(this);
-    follow(chained, "write", () => report("level", this.location));
+    follow(chained, "_write", () => report("level", this.location));
     return chained;
   };
 }

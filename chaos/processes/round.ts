@@ -78,6 +78,8 @@ export async function runRound({ seed, kills, faults, inputs, folder, kafka, cli
     rig.load = new Load(ledger, senders);
     reader.start();
     for (const turn of drawSchedule(seed, kills, faults)) {
+      // So one WAL holds frames of both kinds.
+      rig.env.KAFKA_WAL = turn.seed % 3 === 0 ? "offsets" : "bytes";
       // The metrics show when the last worker has caught up. The others start sooner without them.
       if (!turn.kill) rig.flags.push("--port", "0");
       await play(rig, turn, tally);

@@ -6,11 +6,13 @@ const MODULES = [
   "api/job.js",
   "checkpoint/dead-letters.js",
   "columns/values.js",
+  "common/byte-range.js",
   "formats/parquet/write/parquet-writers.js",
   "index.js",
   "sinks/markers.js",
   "sources/http/intake.js",
   "sources/http/replies.js",
+  "state/changes.js",
   "state/key-value.js",
   "storage/node-disk.js",
   "storage/open-store.js",
@@ -25,7 +27,8 @@ const SMALL_SIZES = [
   { file: "checkpoint/state-runs.js", find: "FILE_BYTES = 2 ** 20", put: "FILE_BYTES = 300" },
   { file: "checkpoint/state-runs.js", find: "SORT_BYTES = 2 * 2 ** 20", put: "SORT_BYTES = 600" },
   { file: "checkpoint/state-runs.js", find: "SMALL_RUN_BYTES = 64 * 2 ** 10", put: "SMALL_RUN_BYTES = 50" },
-  { file: "state/state-store.js", find: "chunk.length > 2 ** 20", put: "chunk.length > 300" },
+  { file: "state/state-store.js", find: "REPLAY_BYTES = 2 ** 20", put: "REPLAY_BYTES = 300" },
+  { file: "state/expiry-queue.js", find: "BUNDLE_BYTES = 8 * 2 ** 10", put: "BUNDLE_BYTES = 100" },
 ];
 
 async function load(patches) {

@@ -34,7 +34,7 @@ export function levelOpener(worker) {
       const act = () => {
         const state = new Map(level.states.at(-1));
         for (const [key, value] of changes) {
-          if (value) state.set(key, Buffer.from(value));
+          if (value) state.set(key, value);
           else state.delete(key);
         }
         level.states.push(state);
@@ -43,12 +43,18 @@ export function levelOpener(worker) {
       return worker.io({ name: "level write", target, needsSpace: true, act, fail: perhaps });
     }
     return {
-      get(key) {
+      get(range) {
+        const key = engine.latin1Of(range);
         const value = level.states.at(-1).get(key);
         if (value && level.damage && !key.startsWith("\xff")) throw damaged();
-        return value;
+        return value && engine.rangeOf(value);
       },
-      write: (changes) => change([...changes]),
+      write(chunks) {
+        const changes = [];
+        const note = (key, value) => changes.push([engine.latin1Of(key), value && engine.copyOf(value)]);
+        for (const chunk of chunks) engine.forEachChange(chunk, note);
+        return change(changes);
+      },
       clear: (range) => change(keysIn(range).map((key) => [key, null])),
       async *scan(range) {
         const state = level.states.at(-1);
@@ -56,7 +62,7 @@ export function levelOpener(worker) {
         if (keys.length === 0) return;
         await worker.io({ name: "level scan", target, act() {} });
         if (level.damage) throw damaged();
-        yield keys.map((key) => [key, state.get(key)]);
+        yield engine.encodeChanges(keys.map((key) => [key, state.get(key)]));
       },
       close: async () => void (level.holder = undefined),
     };

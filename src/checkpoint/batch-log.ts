@@ -67,7 +67,10 @@ export class BatchLog {
 
   /** Collects one attempt's parts. */
   spool(batch: number, attempt: string): Spool {
-    return new Spool((name, kind, bytes) => this.stage(batch, `${attempt}.${name}`, kind, bytes));
+    return new Spool(
+      (index) => stagedName(batch, `${attempt}.${index}`),
+      (file, kind, bytes) => this.stage(file, kind, bytes),
+    );
   }
 
   async *readParts({ result, body }: StoredResult, kind: PartKind): AsyncGenerator<{ part: Part; bytes: Buffer }> {
@@ -97,7 +100,7 @@ export class BatchLog {
   async writeRefusals(batch: number, commitAttempt: string, pieces: AsyncIterable<Buffer>): Promise<string> {
     let count = 0;
     for await (const bytes of pieces)
-      await this.stage(batch, refusalName(commitAttempt, count++), "dead-letters", bytes);
+      await this.stage(stagedName(batch, refusalName(commitAttempt, count++)), "dead-letters", bytes);
     return `${commitAttempt}_${count}`;
   }
 
@@ -153,10 +156,8 @@ export class BatchLog {
     for (const kind of ["plans", "staged", "results"]) await this.owner.adopt(`${this.folder}/${kind}`);
   }
 
-  private async stage(batch: number, name: string, kind: PartKind, bytes: Buffer): Promise<string> {
-    const file = stagedName(batch, name);
-    await this.owner.store.put(`${this.folder}/staged/${file}`, partFormat.encode({ kind }, [bytes]));
-    return file;
+  private stage(file: string, kind: PartKind, bytes: Buffer): Promise<void> {
+    return this.owner.store.put(`${this.folder}/staged/${file}`, partFormat.encode({ kind }, [bytes]));
   }
 
   private async readStaged(file: string): Promise<Buffer> {
@@ -184,17 +185,22 @@ export class Spool {
   private readonly inline: Buffer[] = [];
   private inlineBytes = 0;
 
-  constructor(private readonly stage: (name: string, kind: PartKind, bytes: Buffer) => Promise<string>) {}
+  constructor(
+    private readonly nameOf: (index: number) => string,
+    private readonly stage: (file: string, kind: PartKind, bytes: Buffer) => Promise<void>,
+  ) {}
 
+  /** Parts keep the order of the calls, which may overlap. The bytes must hold until it has ended. */
   async add(kind: PartKind, bytes: Buffer, task?: TaskIndex): Promise<void> {
     if (bytes.length === 0) return;
     const part = { kind, sizeBytes: bytes.length, task };
     if (this.inlineBytes + bytes.length > INLINE_BYTES) {
-      this.parts.push({ ...part, file: await this.stage(String(this.parts.length), kind, bytes) });
-      return;
+      const file = this.nameOf(this.parts.length);
+      this.parts.push({ ...part, file });
+      return this.stage(file, kind, bytes);
     }
     this.parts.push(part);
-    this.inline.push(bytes);
+    this.inline.push(Buffer.from(bytes));
     this.inlineBytes += bytes.length;
   }
 

@@ -1,4 +1,8 @@
-import { inKeyOrder, type Change, changeBytes, decodeChanges, encodeChanges, mergeSorted } from "../state/changes.js";
+import { type ByteRange, hashOf, viewOf } from "../common/byte-range.js";
+import { ByteWriter } from "../common/byte-writer.js";
+import { ChangeTable } from "../state/change-table.js";
+import { changeEnd, type Chunks, forEachChange, LENGTHS_BYTES, mergeSorted, valueAt } from "../state/changes.js";
+import type { StateSize } from "../state/state-store.js";
 import { numberedName } from "../storage/stored-format.js";
 import type { Ownership } from "./ownership.js";
 import { stateFormat, type StateRun } from "./records.js";
@@ -7,9 +11,20 @@ const FILE_BYTES = 2 ** 20;
 const SORT_BYTES = 2 * 2 ** 20;
 const SMALL_RUN_BYTES = 64 * 2 ** 10;
 
+const MOST_UNMERGED_RUNS = 32;
+/** The runs may be this many times the size of the state. */
+const MOST_WASTE = 3;
+
+/** Merges in pairs, so that no change passes through more than a few comparisons. The oldest comes first. */
+function mergeAll(sources: readonly Chunks[]): Chunks {
+  const half = sources.length >> 1;
+  return half === 0 ? sources[0]! : mergeSorted(mergeAll(sources.slice(0, half)), mergeAll(sources.slice(half)));
+}
+
 /**
- * State in the checkpoint location, as sorted runs of changes. A checkpoint adds a run, and merges runs of like size,
- * so there are few of them and its cost follows what changed. Level is never read for this, so it cannot spoil it.
+ * State in the checkpoint location, as sorted runs of changes. A checkpoint adds a run, so its cost follows what
+ * changed. Runs are only ever read from end to end, so those of like size are merged only once there are many, or
+ * most of what they hold is outdated. Level is never read for this, so it cannot spoil it.
  */
 export class StateRuns {
   private filesWritten = 0;
@@ -23,20 +38,29 @@ export class StateRuns {
     }
   }
 
-  /** The runs that hold the given ones with the changes applied. The given runs' files stay until `sweep`. */
-  async extend(runs: readonly StateRun[], chunks: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<StateRun[]> {
+  /**
+   * The runs that hold the given ones with sorted chunks applied. The given runs' files stay until `sweep`. `size` is
+   * that of the state afterwards, where it is known.
+   */
+  async extend(
+    runs: readonly StateRun[],
+    chunks: Chunks,
+    size: StateSize = { keys: 0, bytes: 0 },
+  ): Promise<StateRun[]> {
     const extended = [...runs];
-    const unsorted = new Map<string, Buffer | null>();
-    let heldBytes = 0;
+    const liveBytes = size.bytes + LENGTHS_BYTES * size.keys;
+    const gathered = new ChangeTable(SORT_BYTES);
+    const pushGathered = async () => {
+      if (gathered.count > 0) await this.push(extended, gathered.sorted(), liveBytes);
+      gathered.clear();
+    };
     for await (const chunk of chunks) {
-      for (const [key, value] of decodeChanges(chunk)) unsorted.set(key, value);
-      heldBytes += chunk.length;
-      if (heldBytes < SORT_BYTES) continue;
-      await this.push(extended, inKeyOrder(unsorted));
-      unsorted.clear();
-      heldBytes = 0;
+      const isLarge = chunk.length >= SORT_BYTES;
+      if (!isLarge) forEachChange(chunk, (key, value) => gathered.set(key, hashOf(key), value));
+      if (isLarge || gathered.sizeBytes >= SORT_BYTES) await pushGathered();
+      if (isLarge) await this.push(extended, chunk, liveBytes);
     }
-    if (unsorted.size > 0) await this.push(extended, inKeyOrder(unsorted));
+    await pushGathered();
     return extended;
   }
 
@@ -49,47 +73,50 @@ export class StateRuns {
     await store.remove(unused.map(({ name }) => this.owner.key("state", name)));
   }
 
-  private async push(runs: StateRun[], changes: readonly Change[]): Promise<void> {
-    let pages: AsyncIterable<readonly Change[]> | Iterable<readonly Change[]> = [changes];
-    let sizeBytes = changes.reduce((sum, [key, value]) => sum + changeBytes(key, value), 0);
-    while (runs.length > 0 && runs.at(-1)!.sizeBytes <= Math.max(2 * sizeBytes, SMALL_RUN_BYTES)) {
+  private async push(runs: StateRun[], changes: Buffer, liveBytes: number): Promise<void> {
+    const sources: Chunks[] = [[changes]];
+    let sizeBytes = changes.length;
+    const isUntidy =
+      runs.length >= MOST_UNMERGED_RUNS ||
+      runs.reduce((sum, run) => sum + run.sizeBytes, sizeBytes) > MOST_WASTE * liveBytes;
+    while (runs.length > 0 && runs.at(-1)!.sizeBytes <= Math.max(isUntidy ? 2 * sizeBytes : 0, SMALL_RUN_BYTES)) {
       const older = runs.pop()!;
-      pages = mergeSorted(this.pagesOf(older), pages);
+      sources.unshift(this.read([older]));
       sizeBytes += older.sizeBytes;
     }
     // In the oldest run, a deletion has nothing left to hide.
-    const run = await this.write(pages, runs.length > 0);
+    const run = await this.write(mergeAll(sources), runs.length > 0);
     if (run.files.length > 0) runs.push(run);
   }
 
-  private async *pagesOf(run: StateRun): AsyncGenerator<Change[]> {
-    for await (const bytes of this.read([run])) yield [...decodeChanges(bytes)];
-  }
-
-  private async write(
-    pages: AsyncIterable<readonly Change[]> | Iterable<readonly Change[]>,
-    keepsDeletions: boolean,
-  ): Promise<StateRun> {
+  private async write(chunks: Chunks, keepsDeletions: boolean): Promise<StateRun> {
     const run = { files: [] as string[], sizeBytes: 0 };
-    let changes: Change[] = [];
-    let fileBytes = 0;
+    const body = new ByteWriter(2 * FILE_BYTES);
     const endFile = async () => {
       const file = `${numberedName(this.owner.epoch)}.${numberedName(++this.filesWritten)}`;
-      await this.owner.store.put(this.owner.key("state", file), stateFormat.encode(null, [encodeChanges(changes)]));
+      await this.owner.store.put(this.owner.key("state", file), stateFormat.encode(null, [body.finish()]));
       run.files.push(file);
-      run.sizeBytes += fileBytes;
-      [changes, fileBytes] = [[], 0];
+      run.sizeBytes += body.end;
+      body.clear();
     };
 
-    for await (const page of pages) {
-      for (const change of page) {
-        if (change[1] === null && !keepsDeletions) continue;
-        changes.push(change);
-        fileBytes += changeBytes(...change);
-        if (fileBytes >= FILE_BYTES) await endFile();
+    for await (const chunk of chunks) {
+      const view = viewOf(chunk);
+      for (let at = 0; at < chunk.length;) {
+        at = fillFile(body, { view, start: at, end: chunk.length }, keepsDeletions);
+        if (body.end >= FILE_BYTES) await endFile();
       }
     }
-    if (changes.length > 0) await endFile();
+    if (body.end > 0) await endFile();
     return run;
   }
+}
+
+/** Copies changes until the file is full, and returns where the rest begin. */
+function fillFile(body: ByteWriter, { view, start, end }: ByteRange, keepsDeletions: boolean): number {
+  let at = start;
+  for (; at < end && body.end < FILE_BYTES; at = changeEnd(view, at)) {
+    if (keepsDeletions || valueAt(view, at)) body.copy(view, at, changeEnd(view, at));
+  }
+  return at;
 }

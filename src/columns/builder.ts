@@ -192,9 +192,11 @@ export class BytesBuilder extends ColumnBuilder {
   data: Uint8Array;
   private offsets = new Int32Array(this.capacity + 1);
 
-  constructor(type: DataType, capacity: number, capacityBytes = 8 * capacity) {
+  /** `room` is the memory to start with, or its size. */
+  constructor(type: DataType, capacity: number, room: Uint8Array | number = 8 * capacity) {
     super(type, capacity);
-    this.data = new Uint8Array(capacityBytes);
+    this.data =
+      typeof room === "number" ? new Uint8Array(room) : new Uint8Array(room.buffer, room.byteOffset, room.length);
   }
 
   /** Makes room in `data` for the next value, and returns where it starts. */

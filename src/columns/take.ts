@@ -65,6 +65,12 @@ export function takeRows(table: Table, rows: Int32Array): Table {
   };
 }
 
+export function rowsFrom(first: number, count: number): Int32Array {
+  const rows = new Int32Array(count);
+  for (let i = 0; i < count; i++) rows[i] = first + i;
+  return rows;
+}
+
 export function rowsWhere(length: number, keep: (row: number) => boolean): Int32Array {
   const rows = new Int32Array(length);
   let kept = 0;

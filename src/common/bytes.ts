@@ -13,3 +13,9 @@ export function copyBytes(from: Uint8Array, start: number, end: number, to: Uint
   }
   for (let i = start; i < end; i++) to[at++] = from[i]!;
 }
+
+/** For long copies. To or from shared memory, `set` and `copy` go a byte at a time, where `fill` calls memcpy. */
+export function copyInto(from: ArrayBufferView, to: Uint8Array, at: number): number {
+  if (from.byteLength > 0) asBuffer(to).fill(asBuffer(from), at, at + from.byteLength);
+  return at + from.byteLength;
+}

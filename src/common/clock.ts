@@ -1,5 +1,3 @@
-import { setTimeout as delay } from "node:timers/promises";
-
 export interface Clock {
   /** Milliseconds since 1970. */
   now(): number;
@@ -10,11 +8,24 @@ export interface Clock {
 // Node fires a longer timer at once.
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
+/** Node's own would make an error, with its stack, each time that a batch wakes a sleeper. */
+function delay(delayMs: number, signal: AbortSignal | undefined): Promise<void> {
+  return new Promise((resolve) => {
+    const end = () => {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", end);
+      resolve();
+    };
+    const timer = setTimeout(end, delayMs);
+    signal?.addEventListener("abort", end);
+  });
+}
+
 export const systemClock: Clock = {
   now: () => Date.now(),
   async sleep(delayMs, signal) {
     for (let leftMs = delayMs; leftMs > 0 && !signal?.aborted; leftMs -= LONGEST_TIMER_MS) {
-      await delay(Math.min(leftMs, LONGEST_TIMER_MS), undefined, { signal }).catch(() => undefined);
+      await delay(Math.min(leftMs, LONGEST_TIMER_MS), signal);
     }
   },
 };

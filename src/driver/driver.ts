@@ -15,6 +15,7 @@ import type { JobStatus } from "./observer.js";
 import { queryContext } from "./query/query-context.js";
 import { QueryRunner } from "./query/query-runner.js";
 import { reconcile } from "./recovery/reconcile.js";
+import { SharedTables } from "./workers/shared-tables.js";
 import { mainThreadRunner } from "./workers/task-runner.js";
 import { WorkerPool } from "./workers/worker-pool.js";
 
@@ -141,6 +142,7 @@ export class Driver {
       checkDataLock: dataLock.check,
       stateRuns: new StateRuns(owner),
       tasks,
+      sharedTables: new SharedTables(),
       checkpointMutex: new Mutex(),
       signal: this.stopping.signal,
       fail: this.fail,

@@ -2,6 +2,7 @@ import type { Ownership } from "../checkpoint/ownership.js";
 import type { StateRuns } from "../checkpoint/state-runs.js";
 import type { Mutex } from "./concurrency.js";
 import type { RunSettings, Runtime } from "./job-spec.js";
+import type { SharedTables } from "./workers/shared-tables.js";
 import type { TaskRunner } from "./workers/task-runner.js";
 
 /** What the parts of one running job share. */
@@ -14,6 +15,7 @@ export interface JobContext extends Runtime {
   readonly checkDataLock: () => void;
   readonly stateRuns: StateRuns;
   readonly tasks: TaskRunner;
+  readonly sharedTables: SharedTables;
   /** Held by a checkpoint, which deletes files, and by a recovery that reads them. */
   readonly checkpointMutex: Mutex;
   /** Aborted when the job is to stop. */

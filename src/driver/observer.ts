@@ -1,6 +1,6 @@
 import type { StateSize } from "../state/state-store.js";
 
-export const RECOVERY_CAUSES = ["restart", "sink-outage", "state-rebuild", "worker-death"] as const;
+export const RECOVERY_CAUSES = ["restart", "sink-outage", "source-outage", "state-rebuild", "worker-death"] as const;
 
 /** What happened, told as it happens. */
 export type JobEvent =

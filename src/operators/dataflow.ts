@@ -26,8 +26,6 @@ export interface Inlet {
   readonly source: string;
   /** From a source to the last node that needs neither a closure nor state. An aggregate here is only folded. */
   readonly workerPlan: PlanNode;
-  /** Nothing is left for the main thread, so a worker can go straight on to encode. */
-  readonly isWholeQuery: boolean;
   readonly consume: Consumer<Rows | Folded>;
 }
 
@@ -62,9 +60,7 @@ function* passOn(emissions: Iterable<Emission>, next: Consumer, task: TaskContex
   yield undefined;
 }
 
-const ROWS_AT_ONCE = 10_000;
-
-const atTheEnd: Consumer = (rows) => [rows];
+const ROWS_AT_ONCE = 20_000;
 
 /** A query's operators on the main thread, wired from its inlets to its sink. */
 export class Dataflow {
@@ -85,7 +81,11 @@ export class Dataflow {
         return [node, operatorFor(node, { layout: layouts[index]!, slots, outputMode, functions })];
       }),
     );
-    this.wire(plan, atTheEnd);
+    this.wire(plan, (rows) => [rows]);
+  }
+
+  async *begin(state: StateStore): AsyncGenerator<undefined> {
+    for (const { operator } of this.stateful) yield* operator.begin?.(state) ?? [];
   }
 
   async *finish(task: TaskContext, state: StateStore): AsyncGenerator<Emission> {
@@ -99,7 +99,7 @@ export class Dataflow {
   }
 
   private wire(node: PlanNode, next: Consumer): void {
-    if (runsOnWorker(node)) return this.addInlet(node, next === atTheEnd, next as Inlet["consume"]);
+    if (runsOnWorker(node)) return this.addInlet(node, next as Inlet["consume"]);
     if (isStep(node)) {
       const step = compileStep(node, this.functions);
       return this.wire(node.input, (rows, task, state) => passOn([step(rows, task)], next, task, state));
@@ -113,9 +113,7 @@ export class Dataflow {
       needsNoClosure(node) &&
       inputsOf(node).every(runsOnWorker)
     ) {
-      this.addInlet(node, false, (folded, task, state) =>
-        passOn(operator.merge(folded as Folded, state), next, task, state),
-      );
+      this.addInlet(node, (folded, task, state) => passOn(operator.merge(folded as Folded, state), next, task, state));
     } else {
       inputsOf(node).forEach((input, index) => {
         this.wire(input, function* (rows, task, state) {
@@ -127,7 +125,7 @@ export class Dataflow {
     this.stateful.push({ operator, next });
   }
 
-  private addInlet(workerPlan: PlanNode, isWholeQuery: boolean, consume: Inlet["consume"]): void {
-    this.inlets.push({ source: sourceNamesOf(workerPlan)[0]!, workerPlan, isWholeQuery, consume });
+  private addInlet(workerPlan: PlanNode, consume: Inlet["consume"]): void {
+    this.inlets.push({ source: sourceNamesOf(workerPlan)[0]!, workerPlan, consume });
   }
 }

@@ -1,15 +1,17 @@
 import { columnNamed } from "../columns/column.js";
 import { rowsWhere } from "../columns/take.js";
+import { itemAt, NO_BYTES } from "../common/byte-range.js";
+import { ByteWriter } from "../common/byte-writer.js";
 import { eventTimesOf } from "../plan/lineage.js";
 import type { DeduplicateNode } from "../plan/plan-node.js";
-import { Keyspace, localKey } from "../state/keyspace.js";
-import type { StateStore } from "../state/state-store.js";
+import { ExpiryQueue } from "../state/expiry-queue.js";
+import { writeLocalKey } from "../state/keys.js";
+import { Keyspace } from "../state/keyspace.js";
+import { ABSENT, type StateStore } from "../state/state-store.js";
 import { TimeIndex } from "../state/time-index.js";
 import { passedAtMsOf, Watermarks } from "./event-time.js";
 import { dropFailures, keepRows, type Rows, type TaskContext, type Timing } from "./rows.js";
-import { cellsAt, type Emission, type OperatorSetting, ownKeyOf, type StatefulOperator } from "./stateful.js";
-
-const SEEN = Buffer.alloc(0);
+import { type Emission, type OperatorSetting, ownKeysOf, type StatefulOperator } from "./stateful.js";
 
 /** Passes on the first row of each key. */
 export class Deduplicate implements StatefulOperator {
@@ -37,20 +39,23 @@ export class Deduplicate implements StatefulOperator {
     const { seen, expiries } = this.open(state);
     const columns = this.node.columns.map((name) => columnNamed(rows.table, name));
     const times = this.memoryMs === undefined ? undefined : passedAtMsOf(rows.table, this.eventTime!);
+    const ownKeys = ownKeysOf(columns, rows.table.length);
+    const key = new ByteWriter();
     const firsts = rowsWhere(rows.table.length, (row) => {
-      const key = localKey(0, ownKeyOf(cellsAt(columns, row)));
-      if (seen.get(key)) return false;
-      seen.set(key, SEEN);
-      if (times) expiries.add(times[row]! + this.memoryMs!, key);
+      writeLocalKey(key.clear(), 0, itemAt(ownKeys, row));
+      if (seen.find(key)) return false;
+      seen.put(key, NO_BYTES, ABSENT);
+      if (times) expiries.add(times[row]! + this.memoryMs!, key, 0);
       return true;
     });
+    expiries.flush();
     yield keepRows(rows, firsts);
   }
 
   async *finish(task: TaskContext, state: StateStore): AsyncGenerator<Emission> {
     const { seen, expiries } = this.open(state);
-    for await (const keys of expiries.takeThrough(this.watermarks.currentMs(task))) {
-      for (const key of keys) seen.set(key, null);
+    for await (const expired of expiries.takeThrough(this.watermarks.currentMs(task))) {
+      for (const { key, valueBytes } of expired) seen.put(key, null, valueBytes);
       yield undefined;
     }
   }
@@ -72,6 +77,7 @@ export class Deduplicate implements StatefulOperator {
   }
 
   private open(state: StateStore) {
-    return { seen: new Keyspace(state, this.id), expiries: new TimeIndex(new Keyspace(state, this.id, 1)) };
+    const expiries = new ExpiryQueue(new TimeIndex(new Keyspace(state, this.id, 1)));
+    return { seen: new Keyspace(state, this.id), expiries };
   }
 }

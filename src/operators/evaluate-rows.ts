@@ -1,5 +1,5 @@
 import { bitAt, type BitsColumn, type Column, isValid, type RowFailure } from "../columns/column.js";
-import { rowsWhere, rowsWithout, takeColumn } from "../columns/take.js";
+import { rowsFrom, rowsWhere, rowsWithout, takeColumn } from "../columns/take.js";
 import type { Expression } from "../plan/expression.js";
 import { evaluate } from "./expressions/evaluate.js";
 import { keepRows, reject, type Rows, type TaskContext, type UserFunctions } from "./rows.js";
@@ -33,7 +33,7 @@ export function checkConditions(
   task: TaskContext,
   functions: UserFunctions,
 ) {
-  let passing = rowsWhere(input.table.length, () => true);
+  let passing = rowsFrom(0, input.table.length);
   const failures: RowFailure[] = [];
   for (const condition of conditions) {
     const tried = passing;

@@ -1,4 +1,4 @@
-import { columnNamed, type Int64Column, isValid, type RowFailure, type Table, wordsOf } from "../columns/column.js";
+import { bitAt, columnNamed, type Int64Column, type Table, wordsOf } from "../columns/column.js";
 import { floorDivide } from "../columns/scalars.js";
 import { inputLagMs } from "../plan/join-terms.js";
 import type { PlanNode, WatermarkNode } from "../plan/plan-node.js";
@@ -7,21 +7,29 @@ import { dropFailures, type EventTimes, type Rows, type Step, type TaskContext, 
 // While the high word is below this, microseconds divide exactly enough as a double.
 const LARGEST_SAFE_HIGH_WORD = 2 ** 20;
 
-function millisecondsBy(table: Table, name: string, addedMicros: number): Float64Array {
-  const column = columnNamed(table, name) as Int64Column;
-  const words = wordsOf(column.values);
-  const times = new Float64Array(column.length);
+function fillMilliseconds(times: Float64Array, values: BigInt64Array, words: Int32Array, addedMicros: number): void {
   for (let row = 0; row < times.length; row++) {
     const high = words[2 * row + 1]!;
-    if (!isValid(column, row)) {
-      times[row] = NaN;
-    } else if (Math.abs(high) >= LARGEST_SAFE_HIGH_WORD) {
-      times[row] = Number(floorDivide(column.values[row]! + BigInt(addedMicros), 1000n));
-    } else {
-      times[row] = Math.floor((high * 2 ** 32 + (words[2 * row]! >>> 0) + addedMicros) / 1000);
-    }
+    times[row] =
+      Math.abs(high) >= LARGEST_SAFE_HIGH_WORD
+        ? Number(floorDivide(values[row]! + BigInt(addedMicros), 1000n))
+        : Math.floor((high * 2 ** 32 + (words[2 * row]! >>> 0) + addedMicros) / 1000);
   }
+}
+
+function millisecondsBy(table: Table, name: string, addedMicros: number): Float64Array {
+  const { values, validity, length } = columnNamed(table, name) as Int64Column;
+  const times = new Float64Array(length);
+  fillMilliseconds(times, values, wordsOf(values), addedMicros);
+  if (validity) for (let row = 0; row < length; row++) if (!bitAt(validity, row)) times[row] = NaN;
   return times;
+}
+
+/** The rows whose time is NaN, or at or before the given one. */
+export function rowsNotAfter(timesMs: Float64Array, limitMs: number): number[] {
+  const rows: number[] = [];
+  for (let row = 0; row < timesMs.length; row++) if (!(timesMs[row]! > limitMs)) rows.push(row);
+  return rows;
 }
 
 /** A timestamp column in whole milliseconds, with NaN for null. */
@@ -40,26 +48,37 @@ export function eventTimeKey({ column, twin }: WatermarkNode, source: string, pa
   return `${column}${twin ? ` #${twin + 1}` : ""} in ${source}/${partition}`;
 }
 
+/** Raises each run's latest time, and returns the rows that are beyond the limit and so do not count. */
+function findLatest(
+  latestMs: Float64Array,
+  runEnds: Int32Array,
+  times: Float64Array,
+  origins: Int32Array,
+  limitMs: number,
+) {
+  const beyond: number[] = [];
+  for (let row = 0, run = 0; row < times.length; row++) {
+    while (origins[row]! >= runEnds[run]!) run++;
+    while (run > 0 && origins[row]! < runEnds[run - 1]!) run--;
+    if (times[row]! > limitMs) beyond.push(row);
+    else if (times[row]! > latestMs[run]!) latestMs[run] = times[row]!;
+  }
+  return beyond;
+}
+
 /** Notes each partition's latest event time, and refuses times so far ahead that they would make good rows late. */
 export function watermarkStep(node: WatermarkNode): Step {
   return (rows, task) => {
     const { runs } = task;
     const times = millisecondsOf(rows.table, node.column);
-    const limitMs = task.timeMs + node.maxFutureSkewMs;
     const latestMs = new Float64Array(runs.length).fill(-Infinity);
-    const failures: RowFailure[] = [];
-    for (let row = 0, run = 0; row < times.length; row++) {
-      const timeMs = times[row]!;
-      const origin = rows.origins![row]!;
-      while (origin >= runs[run]!.end) run++;
-      while (run > 0 && origin < runs[run - 1]!.end) run--;
-      if (timeMs > limitMs) {
-        const reason = `"${node.column}" is ${timeText(timeMs)}, further ahead of the clock than maxFutureSkew allows`;
-        failures.push({ row, reason });
-      } else if (timeMs > latestMs[run]!) {
-        latestMs[run] = timeMs;
-      }
-    }
+    const runEnds = Int32Array.from(runs, (run) => run.end);
+    const failures = findLatest(latestMs, runEnds, times, rows.origins!, task.timeMs + node.maxFutureSkewMs).map(
+      (row) => ({
+        row,
+        reason: `"${node.column}" is ${timeText(times[row]!)}, further ahead of the clock than maxFutureSkew allows`,
+      }),
+    );
     runs.forEach(({ partition }, run) => {
       noteEventTime(task.eventTimes, eventTimeKey(node, task.source, partition), latestMs[run]!);
     });
@@ -91,11 +110,13 @@ export class Watermarks {
   dropLate(rows: Rows, column: string | undefined, task: TaskContext): Rows {
     if (column === undefined) return rows;
     const previousMs = this.previousMs(task);
-    const late: RowFailure[] = [];
-    passedAtMsOf(rows.table, column).forEach((timeMs, row) => {
-      if (!(timeMs <= previousMs)) return;
-      late.push({ row, reason: `"${column}" is ${timeText(timeMs)}, and the watermark was ${timeText(previousMs)}` });
-    });
+    const times = passedAtMsOf(rows.table, column);
+    const late = rowsNotAfter(times, previousMs)
+      .filter((row) => !Number.isNaN(times[row]))
+      .map((row) => ({
+        row,
+        reason: `"${column}" is ${timeText(times[row]!)}, and the watermark was ${timeText(previousMs)}`,
+      }));
     return dropFailures(rows, late, "late", task);
   }
 }

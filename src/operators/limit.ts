@@ -1,6 +1,7 @@
 import { rowsWhere } from "../columns/take.js";
 import type { LimitNode } from "../plan/plan-node.js";
-import { Keyspace, OWN_ENTRY } from "../state/keyspace.js";
+import { OWN_ENTRY } from "../state/keys.js";
+import { Keyspace } from "../state/keyspace.js";
 import type { StateStore } from "../state/state-store.js";
 import { keepRows, type Rows, type TaskContext } from "./rows.js";
 import { decodeValue, type Emission, encodeValue, type OperatorSetting, type StatefulOperator } from "./stateful.js";

@@ -1,5 +1,5 @@
 import type { RowFailure, Table } from "../columns/column.js";
-import { rowsWithout, takeRows } from "../columns/take.js";
+import { rowsFrom, rowsWithout, takeRows } from "../columns/take.js";
 import { jsonRowFormatter } from "../formats/json/json-encoder.js";
 
 /** A table on its way through a task. */
@@ -59,10 +59,7 @@ export function keepRows(rows: Rows, kept: Int32Array): Rows {
 export function* inSlices(rows: Rows, size: number): Generator<Rows> {
   const { length } = rows.table;
   for (let start = 0; start < length; start += size) {
-    yield keepRows(
-      rows,
-      new Int32Array(Math.min(size, length - start)).map((_, index) => start + index),
-    );
+    yield keepRows(rows, rowsFrom(start, Math.min(size, length - start)));
   }
 }
 

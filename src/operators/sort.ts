@@ -1,6 +1,7 @@
 import { type Cell, cellAt } from "../columns/column.js";
 import type { SortNode, SortOrder } from "../plan/plan-node.js";
-import { ALL_KEYS, keyHead, Keyspace, ordinalSuffix, OWN_ENTRY } from "../state/keyspace.js";
+import { ALL_KEYS, keyHead, ordinalSuffix, OWN_ENTRY } from "../state/keys.js";
+import { Keyspace } from "../state/keyspace.js";
 import type { StateStore } from "../state/state-store.js";
 import { evaluateAll } from "./evaluate-rows.js";
 import type { Rows, TaskContext } from "./rows.js";
@@ -10,6 +11,7 @@ import {
   type Emission,
   encodeValue,
   type OperatorSetting,
+  readValue,
   rowsOfCells,
   type StatefulOperator,
 } from "./stateful.js";
@@ -65,7 +67,7 @@ export class Sort implements StatefulOperator {
     for await (const page of waiting.drain([ALL_KEYS])) {
       yield rowsOfCells(
         this.node.schema,
-        page.map(([, value]) => decodeValue(value)),
+        page.map(({ value }) => readValue(value)),
       );
     }
   }

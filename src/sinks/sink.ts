@@ -124,12 +124,15 @@ export interface SinkWriter {
 export interface Staging<Part = unknown> {
   /** Names a function `(options) => TableEncoder<Part>`. */
   readonly encoder: ModuleRef;
+  /** Rows are gathered until they fill about this much memory, and then encoded together. */
+  readonly tableBytes: number;
   begin(batch: BatchIdentity): Stage<Part>;
   /** Drops what dead attempts left. It is called after recovery, when nothing staged is still needed. */
   sweep(): Promise<void>;
 }
 
-/** Encodes rows on a worker thread. A part is plain data that owns its buffers, since they move between threads. */
+/** Encodes rows on a worker thread. A part is plain data that owns its buffers, since they move between threads.
+ * The table may lie in shared memory. */
 export interface TableEncoder<Part = unknown> {
   /** Rows that the format cannot store are left out of the part and named in `failures`. */
   encode(table: Table): Promise<{ readonly part: Part; readonly failures: readonly RowFailure[] }>;

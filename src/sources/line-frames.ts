@@ -48,7 +48,7 @@ export function forEachLine(text: Buffer, visit: (start: number, end: number) =>
   }
 }
 
-/** Makes a frame of ranges of one text, which is not copied. */
+/** Makes a frame of ranges of one text, which is not copied. They come in order, and do not overlap. */
 export class LineFrameBuilder {
   records = 0;
   private index = Buffer.allocUnsafe(INDEX_START + ENTRY_BYTES).fill(VERSION, 0, INDEX_START);
@@ -110,18 +110,22 @@ function findFailures(frames: readonly LineFrame[]): RowFailure[] {
   return failures;
 }
 
-function valueColumn(frames: readonly LineFrame[], length: number, failures: readonly RowFailure[]): Column {
-  const sizeBytes = frames.reduce((sum, frame) => sum + frame.text.length, 0);
-  const builder = new BytesBuilder(t.string, length, sizeBytes);
+/** Copies each frame's text whole and then closes the gaps, since a copy between two arrays needs a view for each value. */
+function valueColumn(frames: readonly LineFrame[], failures: readonly RowFailure[], builder: BytesBuilder): Column {
   let nextFailure = 0;
   for (const frame of frames) {
-    for (let record = 0; record < frame.stored.records; record++) {
+    const base = builder.reserve(frame.text.length);
+    builder.data.set(frame.text, base);
+    for (let record = 0, end = base; record < frame.stored.records; record++) {
       if (failures[nextFailure]?.row === builder.length) {
         builder.appendNull();
         nextFailure++;
-      } else {
-        builder.appendRange(frame.text, frame.startOf(record), frame.endOf(record));
+        continue;
       }
+      const start = frame.startOf(record);
+      const length = frame.endOf(record) - start;
+      builder.data.copyWithin(end, base + start, base + start + length);
+      builder.endValue((end += length));
     }
   }
   return builder.finish();
@@ -152,12 +156,14 @@ function describer(frames: readonly LineFrame[]): Records["describe"] {
 
 export function lineReader(): FrameReader {
   return {
-    read(storedFrames, schema) {
+    read(storedFrames, schema, allocate) {
       const frames = storedFrames.map((stored) => new LineFrame(stored));
       const length = storedFrames.reduce((sum, frame) => sum + frame.records, 0);
       const failures = findFailures(frames);
+      const sizeBytes = frames.reduce((sum, frame) => sum + frame.text.length, 0);
+      const newValues = () => new BytesBuilder(t.string, length, allocate?.(sizeBytes) ?? sizeBytes);
       const columns = schema.map(({ name }) =>
-        name === "value" ? valueColumn(frames, length, failures) : timestampColumn(storedFrames, length),
+        name === "value" ? valueColumn(frames, failures, newValues()) : timestampColumn(storedFrames, length),
       );
       return { table: { schema, length, columns }, failures, describe: describer(frames) };
     },

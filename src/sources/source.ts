@@ -26,6 +26,8 @@ export interface Source<Columns = Shape, Guarantee extends SourceGuarantee = Sou
   readonly reader: ModuleRef;
   /** Fails with an OncewardError where the settings cannot work. */
   open(context: ReceiverContext): Promise<Receiver>;
+  /** Needed if its frames may have a `reference`. It is called when one is first read again, and does no I/O. */
+  refetcher?(): Promise<Refetcher>;
 }
 
 /** Where a source stands, such as the next offset of each partition. It is kept in memory and should stay small. */
@@ -44,8 +46,10 @@ export interface Frame {
   readonly partition?: string;
   /** How many records the reader will find. It may be 0, to move the position alone. */
   readonly records: number;
-  /** Aim for a megabyte. The bytes must not change after they are appended. */
+  /** Aim for a megabyte. The bytes must not change until the append has settled. */
   readonly payload: readonly Uint8Array[];
+  /** If given, it is logged in place of the payload, which is kept only in memory and for a while. Keep it small. */
+  readonly reference?: JsonObject;
   /** About how many bytes the records fill once read, where that is more than the payload. It sizes the tasks. */
   readonly weightBytes?: number;
   /** The entries of the position that this frame changes. Null removes one. */
@@ -77,9 +81,9 @@ export interface ReceiverContext {
    * overlap share a sync. After a rejection the frame's fate is unknown and the job stops.
    */
   append(frame: Frame): Promise<void>;
-  /** Whether the WAL is at its cap. `append` does not check: a push source refuses, a pull source waits for room. */
+  /** Whether the job can hold no more input. `append` does not check: a push source refuses, a pull source waits for room. */
   isFull(): boolean;
-  /** Resolves when the WAL is below its cap or the job stops. */
+  /** Resolves when there is room again, or the job stops. */
   waitForRoom(): Promise<void>;
   /** The value of the latest durable note with this key, unless it has expired. */
   recall(key: string): string | undefined;
@@ -101,10 +105,22 @@ export interface Receiver {
   close(): Promise<void>;
 }
 
+export type ReferringFrame = Required<Pick<Frame, "partition" | "records" | "reference">>;
+
+export interface Refetcher {
+  /**
+   * A payload with the same records as the frame had. If they are gone or differ, it fails with INPUT_CHANGED. Any
+   * other OncewardError stops the job too. Any other failure is an outage, and the batch is tried again.
+   */
+  refetch(frame: ReferringFrame): Promise<readonly Uint8Array[]>;
+  close(): Promise<void>;
+}
+
 export interface StoredFrame {
   readonly partition: string;
   readonly records: number;
   readonly receivedAtMs: number;
+  /** Columns may share its memory, unless the frame had a reference. The reader must not keep it. */
   readonly payload: Buffer;
 }
 
@@ -118,6 +134,13 @@ export interface Records {
 
 /** Turns frames into columns, on a worker thread. The same frames must always give the same rows. */
 export interface FrameReader {
-  /** `columns` is the part of the source's schema that the query uses, in order. It may be empty. */
-  read(frames: readonly StoredFrame[], columns: Schema): Records | Promise<Records>;
+  /**
+   * `columns` is the part of the source's schema that the query uses, in order. It may be empty. `allocate` gives used
+   * memory for a large column, which is cheaper than new.
+   */
+  read(
+    frames: readonly StoredFrame[],
+    columns: Schema,
+    allocate?: (sizeBytes: number) => Buffer,
+  ): Records | Promise<Records>;
 }

@@ -1,33 +1,50 @@
-import type { Key } from "./changes.js";
-
-// What a Map entry and two strings take beyond their characters.
-export const ENTRY_OVERHEAD_BYTES = 120;
+import type { ByteRange } from "../common/byte-range.js";
+import { ChangeTable } from "./change-table.js";
 
 /**
  * Recently used values, or null for keys known to be absent. It has two generations, and the older is dropped whole
  * when the newer is full: a true LRU list took a tenth of the time of a job with many keys.
  */
 export class Cache {
-  private newer = new Map<Key, string | null>();
-  private older = new Map<Key, string | null>();
-  private newerBytes = 0;
+  /** While set, nothing is dropped, and so nothing is added once it is full. */
+  isPinned = false;
+  private newer: ChangeTable;
+  private older: ChangeTable;
 
-  constructor(private readonly maxBytes: number) {}
+  constructor(private readonly maxBytes: number) {
+    this.newer = new ChangeTable(maxBytes);
+    this.older = new ChangeTable(maxBytes);
+  }
 
-  get(key: Key): string | null | undefined {
-    let value = this.newer.get(key);
-    if (value !== undefined) return value;
-    value = this.older.get(key);
-    if (value !== undefined) this.set(key, value);
+  /** The range holds until the next call. */
+  get(key: ByteRange, hash: number): ByteRange | null | undefined {
+    const recent = this.newer.get(key, hash);
+    if (recent !== undefined) return recent;
+    const value = this.older.get(key, hash);
+    // Making room would clear the generation that the value lies in.
+    if (value !== undefined && !this.isFull) this.newer.set(key, hash, value);
     return value;
   }
 
-  set(key: Key, value: string | null): void {
-    this.newer.set(key, value);
-    this.newerBytes += ENTRY_OVERHEAD_BYTES + key.length + (value?.length ?? 0);
-    if (this.newerBytes < this.maxBytes / 2) return;
-    this.older = this.newer;
-    this.newer = new Map();
-    this.newerBytes = 0;
+  set(key: ByteRange, hash: number, value: ByteRange | null): void {
+    if (this.isFull && this.isPinned) return;
+    if (this.isFull) {
+      [this.newer, this.older] = [this.older, this.newer];
+      this.newer.clear();
+    }
+    this.newer.set(key, hash, value);
+  }
+
+  /** Takes a table in place of all that it held, which saves copying. Returns an empty one in exchange. */
+  replaceWith(table: ChangeTable): ChangeTable {
+    const spare = this.older;
+    this.older = table;
+    this.newer.clear();
+    spare.clear();
+    return spare;
+  }
+
+  private get isFull(): boolean {
+    return this.newer.sizeBytes >= this.maxBytes / 2;
   }
 }

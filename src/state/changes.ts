@@ -1,74 +1,106 @@
-/** Bytes held as a Latin-1 string, which a Map can hash and `<` orders as Level does. */
+import { type ByteRange, compareRanges, lengthOf, NO_BYTES, rangeOf, viewOf } from "../common/byte-range.js";
+import { ByteWriter } from "../common/byte-writer.js";
+
+/*
+ * Changes travel and are stored in chunks. Each change is: key size (int32), value size (int32, -1 for a deletion),
+ * key, value. Little-endian.
+ */
+export const LENGTHS_BYTES = 8;
+export const DELETED = -1;
+
+/** Bytes held as a Latin-1 string, which a Map can hash and `<` orders as Level does. Hot loops use ranges. */
 export type Key = string;
 
-/** A key with its new value, or with null if it was deleted. */
-export type Change = readonly [key: Key, value: Buffer | null];
+export const rangeOfKey = (key: Key): ByteRange => rangeOf(Buffer.from(key, "latin1"));
 
-export type Entry = readonly [key: Key, value: Buffer];
-
-/** A map's entries in key order. Sorting the keys alone needs no comparator, which is several times as fast. */
-export function inKeyOrder<Value>(entries: ReadonlyMap<Key, Value>, keys = [...entries.keys()]): [Key, Value][] {
-  return keys.sort().map((key) => [key, entries.get(key)!]);
+export function writeChange(out: ByteWriter, key: ByteRange, value: ByteRange | null): void {
+  out.int32(lengthOf(key)).int32(value ? lengthOf(value) : DELETED);
+  out.range(key).range(value ?? NO_BYTES);
 }
 
-const LENGTHS_BYTES = 8;
+export function encodeChanges(changes: Iterable<readonly [key: Key, value: Uint8Array | null]>): Buffer {
+  const out = new ByteWriter();
+  for (const [key, value] of changes) writeChange(out, rangeOfKey(key), value && rangeOf(value));
+  return out.finish();
+}
 
-export const changeBytes = (key: Key, value: Buffer | null) => LENGTHS_BYTES + key.length + (value?.length ?? 0);
+export function keyAt(view: DataView, at: number): ByteRange {
+  return { view, start: at + LENGTHS_BYTES, end: at + LENGTHS_BYTES + view.getInt32(at, true) };
+}
 
-/** Each change is: key size (int32), value size (int32, -1 for a deletion), key, value. Little-endian. */
-export function encodeChanges(changes: readonly Change[]): Buffer {
-  const bytes = Buffer.allocUnsafe(changes.reduce((sum, [key, value]) => sum + changeBytes(key, value), 0));
-  let at = 0;
-  for (const [key, value] of changes) {
-    at = bytes.writeInt32LE(key.length, at);
-    at = bytes.writeInt32LE(value?.length ?? -1, at);
-    at += bytes.write(key, at, "latin1");
-    at += value?.copy(bytes, at) ?? 0;
+/** Null for a deletion. */
+export function valueAt(view: DataView, at: number): ByteRange | null {
+  const start = at + LENGTHS_BYTES + view.getInt32(at, true);
+  const sizeBytes = view.getInt32(at + 4, true);
+  return sizeBytes === DELETED ? null : { view, start, end: start + sizeBytes };
+}
+
+export function changeEnd(view: DataView, at: number): number {
+  return at + LENGTHS_BYTES + view.getInt32(at, true) + Math.max(view.getInt32(at + 4, true), 0);
+}
+
+export function forEachChange(chunk: Uint8Array, use: (key: ByteRange, value: ByteRange | null) => void): void {
+  const view = viewOf(chunk);
+  for (let at = 0; at < chunk.length; at = changeEnd(view, at)) use(keyAt(view, at), valueAt(view, at));
+}
+
+export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
+
+/** A place in a stream of chunks. */
+class ChunkCursor {
+  view = NO_BYTES.view;
+  at = 0;
+  end = 0;
+  private readonly chunks: AsyncIterator<Buffer> | Iterator<Buffer>;
+
+  constructor(chunks: Chunks) {
+    this.chunks = Symbol.asyncIterator in chunks ? chunks[Symbol.asyncIterator]() : chunks[Symbol.iterator]();
   }
-  return bytes;
-}
 
-export function* decodeChanges(bytes: Buffer): Generator<Change, void> {
-  for (let at = 0; at < bytes.length;) {
-    const valueStart = at + LENGTHS_BYTES + bytes.readInt32LE(at);
-    const valueBytes = bytes.readInt32LE(at + 4);
-    const key = bytes.toString("latin1", at + LENGTHS_BYTES, valueStart);
-    at = valueStart + Math.max(valueBytes, 0);
-    yield [key, valueBytes < 0 ? null : bytes.subarray(valueStart, at)];
-  }
-}
-
-/** Merges two streams of pages, each sorted by key. Where both have a key, the newer change wins. */
-export async function* mergeSorted(
-  older: AsyncIterable<readonly Change[]>,
-  newer: AsyncIterable<readonly Change[]> | Iterable<readonly Change[]>,
-): AsyncGenerator<Change[]> {
-  const olderPages = older[Symbol.asyncIterator]();
-  let page: readonly Change[] | undefined = [];
-  let at = 0;
-  const nextPage = async () => {
-    const next = await olderPages.next();
-    [page, at] = [next.done ? undefined : next.value, 0];
-  };
-
-  try {
-    for await (const changes of newer) {
-      let merged: Change[] = [];
-      for (const change of changes) {
-        while (page) {
-          while (at < page.length && page[at]![0] < change[0]) merged.push(page[at++]!);
-          if (at < page.length) break;
-          yield merged;
-          merged = [];
-          await nextPage();
-        }
-        if (page?.[at]?.[0] === change[0]) at++;
-        merged.push(change);
-      }
-      yield merged;
+  /** Whether there is a change to read. */
+  async fill(): Promise<boolean> {
+    while (this.at === this.end) {
+      const next = await this.chunks.next();
+      if (next.done) return false;
+      [this.view, this.at, this.end] = [viewOf(next.value), 0, next.value.length];
     }
-    for (; page; await nextPage()) yield page.slice(at);
+    return true;
+  }
+
+  takeRest(): Buffer {
+    const start = this.at;
+    this.at = this.end;
+    return Buffer.from(this.view.buffer, this.view.byteOffset + start, this.end - start);
+  }
+
+  async close(): Promise<void> {
+    await this.chunks.return?.();
+  }
+}
+
+const MERGED_CHUNK_BYTES = 2 ** 18;
+
+/** Goes on until either chunk is used up, or the output is large. */
+function mergeSome(older: ChunkCursor, newer: ChunkCursor): Buffer {
+  const out = new ByteWriter(Math.min(older.end - older.at + newer.end - newer.at, MERGED_CHUNK_BYTES + 1024));
+  while (older.at < older.end && newer.at < newer.end && out.end < MERGED_CHUNK_BYTES) {
+    const order = compareRanges(keyAt(older.view, older.at), keyAt(newer.view, newer.at));
+    if (order === 0) older.at = changeEnd(older.view, older.at);
+    const least = order < 0 ? older : newer;
+    const start = least.at;
+    least.at = changeEnd(least.view, start);
+    out.copy(least.view, start, least.at);
+  }
+  return out.finish();
+}
+
+/** Merges two streams of changes, each sorted by key. Where both have a key, the newer change wins. */
+export async function* mergeSorted(olderChunks: Chunks, newerChunks: Chunks): AsyncGenerator<Buffer> {
+  const [older, newer] = [new ChunkCursor(olderChunks), new ChunkCursor(newerChunks)];
+  try {
+    while ((await older.fill()) && (await newer.fill())) yield mergeSome(older, newer);
+    for (const cursor of [older, newer]) while (await cursor.fill()) yield cursor.takeRest();
   } finally {
-    await olderPages.return?.();
+    await Promise.all([older.close(), newer.close()]);
   }
 }

@@ -1,17 +1,19 @@
-import type { Change, Entry, Key } from "./changes.js";
+import type { ByteRange } from "../common/byte-range.js";
+import type { Key } from "./changes.js";
 
 export interface KeyRange {
   readonly from: Key;
   readonly before: Key;
 }
 
-/** What state needs from Level. */
+/** What state needs from Level. Chunks are those of changes.ts. */
 export interface KeyValue {
-  get(key: Key): Buffer | undefined;
-  /** Atomic and synced. */
-  write(changes: Iterable<Change>): Promise<void>;
-  /** Pages of entries in key order. */
-  scan(range: KeyRange): AsyncIterable<Entry[]>;
+  /** The range holds until the next call. */
+  get(key: ByteRange): ByteRange | undefined;
+  /** Atomic and synced. One write must end before the next begins. */
+  write(chunks: readonly Buffer[]): Promise<void>;
+  /** Chunks of entries in key order. */
+  scan(range: KeyRange): AsyncIterable<Buffer>;
   clear(range: KeyRange): Promise<void>;
   close(): Promise<void>;
 }

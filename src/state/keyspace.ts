@@ -1,113 +1,75 @@
-import { crc32 } from "node:zlib";
-import type { Entry, Key } from "./changes.js";
+import { type ByteRange, copyOf, lengthOf, rangeOf, viewOf } from "../common/byte-range.js";
+import { ByteWriter } from "../common/byte-writer.js";
+import { changeEnd, type Key, keyAt, valueAt } from "./changes.js";
 import type { KeyRange } from "./key-value.js";
+import { ALL_KEYS, PREFIX_BYTES, prefixOf, writePrefix } from "./keys.js";
 import type { StateStore } from "./state-store.js";
 
-/*
- * A state key is a keyspace (4 bytes) and then a local key. A keyspace is an operator's id, whose top bit is clear, plus
- * a number below 8. A local key is: key group (1 byte), a time (8 bytes), the operator's own key.
- * Key groups let state be moved between shards; the time keeps what expires together side by side.
- */
-const KEY_GROUPS = 128;
-const KEYSPACES = 8;
-const HEAD_BYTES = 9;
 const PAGE_ENTRIES = 10_000;
 const PAGE_BYTES = 4 * 2 ** 20;
 
-// Positive doubles sort as their big-endian bytes do. This lifts every time from year 1 on above zero.
-const TIME_BIAS_MS = 2 ** 50;
-
-const scratch = Buffer.alloc(HEAD_BYTES);
-
-export const operatorIdOf = (name: string) => (crc32(name) >>> 4) * KEYSPACES;
-
-export function keyHead(group: number, timeMs: number): Key {
-  scratch[0] = group;
-  scratch.writeDoubleBE(Math.max(timeMs + TIME_BIAS_MS, 0), 1);
-  return scratch.toString("latin1");
+/** What a scan finds. Its ranges stay as they are. */
+export interface Entry {
+  readonly key: ByteRange;
+  readonly value: ByteRange;
 }
 
-export function localKey(timeMs: number, ownKey: Buffer): Key {
-  return keyHead(crc32(ownKey) % KEY_GROUPS, timeMs) + ownKey.toString("latin1");
-}
-
-export function partsOfKey(key: Key): { timeMs: number; ownKey: Buffer } {
-  const bytes = Buffer.from(key, "latin1");
-  return { timeMs: bytes.readDoubleBE(1) - TIME_BIAS_MS, ownKey: bytes.subarray(HEAD_BYTES) };
-}
-
-/** A number at the end of a key, in the order of its bytes. */
-export function ordinalSuffix(ordinal: number): Key {
-  scratch.writeUIntBE(ordinal, 0, 6);
-  return scratch.toString("latin1", 0, 6);
-}
-
-export const ALL_KEYS: KeyRange = { from: "", before: String.fromCharCode(KEY_GROUPS) };
-
-/** For the one entry that a keyspace keeps about itself. It lies outside ALL_KEYS. */
-export const OWN_ENTRY: Key = "\xff";
-
-/** The keys whose time is after `afterMs`, up to and including `throughMs`. */
-export function keysInTime(afterMs: number, throughMs: number): KeyRange[] {
-  return Array.from({ length: KEY_GROUPS }, (_, group) => ({
-    from: keyHead(group, afterMs + 1),
-    before: keyHead(group, throughMs + 1),
-  }));
-}
-
-function prefixOf(keyspace: number): Key {
-  scratch.writeUInt32BE(keyspace);
-  return scratch.toString("latin1", 0, 4);
-}
-
-/** Every key of an operator, in the store's own terms. */
-export function keysOfOperator(operatorId: number): KeyRange {
-  return { from: prefixOf(operatorId), before: prefixOf(operatorId + KEYSPACES) };
-}
+const wholeKey = new ByteWriter();
 
 /** The part of a store that one operator uses for one purpose. Its keys are local keys. */
 export class Keyspace {
-  private readonly prefix: Key;
+  private readonly id: number;
 
   constructor(
-    readonly store: StateStore,
+    private readonly store: StateStore,
     operatorId: number,
     number = 0,
   ) {
-    this.prefix = prefixOf(operatorId + number);
+    this.id = operatorId + number;
   }
 
+  /** The range holds until the next call on any keyspace. */
+  find(key: ByteRange): ByteRange | null {
+    return this.store.get(this.prefix().range(key));
+  }
+
+  /** Null deletes. Pass the size of the value that is replaced, or ABSENT, where it is known, to save a read. */
+  put(key: ByteRange, value: ByteRange | null, previousBytes?: number): void {
+    this.store.set(this.prefix().range(key), value, previousBytes);
+  }
+
+  /** As `find`, where a copy costs nothing that matters. */
   get(key: Key): Buffer | undefined {
-    return this.store.get(this.prefix + key);
+    const value = this.store.get(this.prefix().latin1(key));
+    return value ? copyOf(value) : undefined;
   }
 
   set(key: Key, value: Buffer | null): void {
-    this.store.set(this.prefix + key, value);
+    this.store.set(this.prefix().latin1(key), value && rangeOf(value));
   }
 
   scan(ranges: readonly KeyRange[]): AsyncGenerator<Entry[]> {
-    return this.localized(this.store.scan(ranges.map((range) => this.rangeOf(range))));
+    return pagesOf(this.store.scan(ranges.map((range) => this.rangeOf(range))));
   }
 
   /** Call it before changing anything that `scanChanged` is to find. */
   watch(): void {
-    this.store.watch(this.prefix);
+    this.store.watch(this.rangeOf(ALL_KEYS));
   }
 
   scanChanged(): AsyncGenerator<Entry[]> {
-    return this.localized(this.store.scanChanged(this.rangeOf(ALL_KEYS)));
+    return pagesOf(this.store.scanChanged(this.rangeOf(ALL_KEYS)));
   }
 
-  async first(range: KeyRange): Promise<Key | undefined> {
-    for await (const [entry] of this.store.scan([this.rangeOf(range)]))
-      if (entry) return entry[0].slice(this.prefix.length);
+  async first(range: KeyRange): Promise<Entry | undefined> {
+    for await (const [entry] of pagesOf(this.store.scan([this.rangeOf(range)]), 1)) return entry;
     return undefined;
   }
 
   /** Deletes the entries in the ranges, and gives them a page at a time. */
   async *drain(ranges: readonly KeyRange[]): AsyncGenerator<Entry[]> {
     for await (const page of this.scan(ranges)) {
-      for (const [key, value] of page) this.store.set(this.prefix + key, null, value);
+      for (const { key, value } of page) this.put(key, null, lengthOf(value));
       yield page;
     }
   }
@@ -118,23 +80,36 @@ export class Keyspace {
     while (!(await pages.next()).done) yield undefined;
   }
 
-  private rangeOf({ from, before }: KeyRange): KeyRange {
-    return { from: this.prefix + from, before: this.prefix + before };
+  private prefix(): ByteWriter {
+    return writePrefix(wholeKey.clear(), this.id);
   }
 
-  /** Also evens out the pages, so that the tables built from them are neither tiny nor huge. */
-  private async *localized(pages: AsyncIterable<Entry[]>): AsyncGenerator<Entry[]> {
-    let entries: Entry[] = [];
-    let sizeBytes = 0;
-    for await (const page of pages) {
-      for (const [key, value] of page) {
-        entries.push([key.slice(this.prefix.length), value]);
-        sizeBytes += value.length;
-        if (entries.length < PAGE_ENTRIES && sizeBytes < PAGE_BYTES) continue;
-        yield entries;
-        [entries, sizeBytes] = [[], 0];
-      }
-    }
-    if (entries.length > 0) yield entries;
+  private rangeOf({ from, before }: KeyRange): KeyRange {
+    return { from: prefixOf(this.id) + from, before: prefixOf(this.id) + before };
   }
+}
+
+/** Undefined for a deletion. */
+function entryAt(view: DataView, at: number): Entry | undefined {
+  const { start, end } = keyAt(view, at);
+  const value = valueAt(view, at);
+  return value ? { key: { view, start: start + PREFIX_BYTES, end }, value } : undefined;
+}
+
+/** Evens out the pages, so that the tables built from them are neither tiny nor huge. */
+async function* pagesOf(chunks: AsyncIterable<Buffer>, mostEntries = PAGE_ENTRIES): AsyncGenerator<Entry[]> {
+  let page: Entry[] = [];
+  let sizeBytes = 0;
+  for await (const chunk of chunks) {
+    const view = viewOf(chunk);
+    for (let at = 0; at < chunk.length; at = changeEnd(view, at)) {
+      const entry = entryAt(view, at);
+      if (!entry) continue;
+      sizeBytes += lengthOf(entry.value);
+      if (page.push(entry) < mostEntries && sizeBytes < PAGE_BYTES) continue;
+      yield page;
+      [page, sizeBytes] = [[], 0];
+    }
+  }
+  if (page.length > 0) yield page;
 }

@@ -1,9 +1,11 @@
-import { crc32 } from "node:zlib";
 import type { Level } from "level";
+import { type ByteRange, hashOf, lengthOf, NO_BYTES } from "../common/byte-range.js";
+import { ByteWriter } from "../common/byte-writer.js";
 import { codeOf, messageOf } from "../common/errors.js";
 import { numberedName } from "../storage/stored-format.js";
-import type { Key } from "./changes.js";
+import { forEachChange, type Key, keyAt, LENGTHS_BYTES, rangeOfKey, valueAt } from "./changes.js";
 import { type KeyRange, type OpenKeyValue, StateDamaged } from "./key-value.js";
+import { Carriers, LevelBatch } from "./level-batch.js";
 
 // Pages grow from the first, since many scans want only a few entries.
 const FIRST_PAGE_ENTRIES = 16;
@@ -14,16 +16,26 @@ const bytesOf = (key: Key) => Buffer.from(key, "latin1");
 const boundsOf = (range: KeyRange) => ({ gte: bytesOf(range.from), lt: bytesOf(range.before) });
 
 // Tables are checked only at opening. A checksum of ours, after each value, is for damage that comes later.
-function seal(key: Buffer, value: Buffer): Buffer {
-  const sealed = Buffer.allocUnsafe(value.length + CHECKSUM_BYTES);
-  sealed.writeUInt32LE(crc32(key, crc32(value)), value.copy(sealed));
-  return sealed;
+const checksumOf = (key: ByteRange, value: ByteRange) => hashOf(value, hashOf(key));
+
+/** The value without its checksum. */
+function unseal(key: ByteRange, { view, start, end }: ByteRange): ByteRange {
+  const value = { view, start, end: end - CHECKSUM_BYTES };
+  if (value.end >= start && view.getInt32(value.end, true) === checksumOf(key, value)) return value;
+  throw new StateDamaged("a value fails its checksum");
 }
 
-function unseal(key: Buffer, sealed: Buffer): Buffer {
-  const value = sealed.subarray(0, -CHECKSUM_BYTES);
-  if (sealed.length >= CHECKSUM_BYTES && sealed.readUInt32LE(value.length) === crc32(key, crc32(value))) return value;
-  throw new StateDamaged("a value fails its checksum");
+/** Level's Buffers are copied and then checked, which is cheaper than a view of each. */
+function chunkOf(page: readonly [key: Buffer, sealed: Buffer][]): Buffer {
+  const out = new ByteWriter(page.reduce((sum, entry) => sum + LENGTHS_BYTES + entry[0].length + entry[1].length, 0));
+  for (const entry of page) {
+    const at = out.end;
+    out.int32(entry[0].length).int32(entry[1].length).bytes(entry[0]).bytes(entry[1]);
+    const value = unseal(keyAt(out.view, at), valueAt(out.view, at)!);
+    out.view.setInt32(at + 4, lengthOf(value), true);
+    out.end = value.end;
+  }
+  return out.finish();
 }
 
 function rethrow(error: unknown): never {
@@ -36,7 +48,7 @@ function rethrow(error: unknown): never {
  * shows a write that is lost.
  */
 const RECEIPTS: KeyRange = { from: "\xffwrite/", before: "\xffwrite0" };
-const receiptOf = (write: number) => bytesOf(RECEIPTS.from + numberedName(write));
+const receiptOf = (write: number) => rangeOfKey(RECEIPTS.from + numberedName(write));
 
 async function countWrites(level: Level<Buffer, Buffer>): Promise<number> {
   const receipts = await level.keys(boundsOf(RECEIPTS)).all();
@@ -48,7 +60,7 @@ async function countWrites(level: Level<Buffer, Buffer>): Promise<number> {
 export const openLevel: OpenKeyValue = async (folder) => {
   const [{ Level }, { checkTables }] = await Promise.all([import("level"), import("./level-tables.js")]);
   await checkTables(folder);
-  const options = { keyEncoding: "buffer", valueEncoding: "buffer", maxOpenFiles: 200 };
+  const options = { keyEncoding: "buffer", valueEncoding: "buffer", maxOpenFiles: 200, cacheSize: 2 * 2 ** 20 };
   const level = new Level<Buffer, Buffer>(folder, options);
   await level.open();
   let writes = await countWrites(level).catch(async (error) => {
@@ -56,30 +68,31 @@ export const openLevel: OpenKeyValue = async (folder) => {
     throw error;
   });
 
+  const [batch, keys, found] = [new LevelBatch(level), new Carriers(), new ByteWriter(2 ** 14)];
+
+  function change(key: ByteRange, value: ByteRange | null): void {
+    if (value) batch.put(key, value, checksumOf(key, value));
+    else batch.delete(key);
+  }
+
+  function fill(chunks: readonly Buffer[]): void {
+    for (const chunk of chunks) forEachChange(chunk, change);
+    change(receiptOf(writes), writes === 0 ? NO_BYTES : null);
+    change(receiptOf(++writes), NO_BYTES);
+  }
+
   return {
     get(key) {
-      const keyBytes = bytesOf(key);
       try {
-        const sealed = level.getSync(keyBytes);
-        return sealed && unseal(keyBytes, sealed);
+        const sealed = level.getSync(keys.carry(key));
+        return sealed && unseal(key, found.clear().bytes(sealed));
       } catch (error) {
         return rethrow(error);
       }
     },
 
-    async write(changes) {
-      const batch = level.batch();
-      for (const [key, value] of changes) {
-        const keyBytes = bytesOf(key);
-        if (value) batch.put(keyBytes, seal(keyBytes, value));
-        else batch.del(keyBytes);
-      }
-      if (writes === 0) batch.put(receiptOf(0), Buffer.alloc(0));
-      else batch.del(receiptOf(writes));
-      batch.put(receiptOf(++writes), Buffer.alloc(0));
-      // Synced, so that a power cut does not cost a rebuild.
-      await batch.write({ sync: true }).catch(rethrow);
-    },
+    // Synced, so that a power cut does not cost a rebuild.
+    write: (chunks) => batch.write(() => fill(chunks)).catch(rethrow),
 
     async *scan(range) {
       const iterator = level.iterator({ ...boundsOf(range), highWaterMarkBytes: 2 ** 20 });
@@ -87,7 +100,7 @@ export const openLevel: OpenKeyValue = async (folder) => {
         for (let size = FIRST_PAGE_ENTRIES; ; size = Math.min(4 * size, PAGE_ENTRIES)) {
           const page = await iterator.nextv(size).catch(rethrow);
           if (page.length === 0) return;
-          yield page.map(([key, sealed]) => [key.toString("latin1"), unseal(key, sealed)] as const);
+          yield chunkOf(page);
         }
       } finally {
         await iterator.close();

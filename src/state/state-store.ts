@@ -1,7 +1,20 @@
+import { type ByteRange, compareRanges, hashOf, latin1Of, lengthOf, NO_BYTES, viewOf } from "../common/byte-range.js";
+import { ByteWriter } from "../common/byte-writer.js";
 import type { Disk } from "../storage/disk.js";
-import { Cache, ENTRY_OVERHEAD_BYTES } from "./cache.js";
-import { inKeyOrder, type Change, decodeChanges, encodeChanges, type Entry, type Key, mergeSorted } from "./changes.js";
+import { ChangeTable, roomFor } from "./change-table.js";
+import {
+  changeEnd,
+  type Chunks,
+  encodeChanges,
+  forEachChange,
+  type Key,
+  keyAt,
+  mergeSorted,
+  rangeOfKey,
+  writeChange,
+} from "./changes.js";
 import type { KeyRange, KeyValue, OpenKeyValue } from "./key-value.js";
+import { FIRST_OWN_KEY, StoredState } from "./stored-state.js";
 
 export interface StateSize {
   readonly keys: number;
@@ -16,37 +29,48 @@ export interface StateOptions {
   readonly memoryBytes: number;
 }
 
+/** The size of the value of a key that has none. */
+export const ABSENT = -1;
+
+export const sizeOfValue = (value: ByteRange | null) => (value ? lengthOf(value) : ABSENT);
+
 // No operator's key starts with this byte. The version is in the name, so that another layout finds no stamp.
 const STAMP: Key = "\xffstamp-v1";
-const TOUCHED: Key = "\xfe";
-const NOTHING = Buffer.alloc(0);
+const TOUCHED: Key = FIRST_OWN_KEY;
+const REPLAY_BYTES = 2 ** 20;
 
-// Values in memory are strings too: a Buffer costs more to collect, and keeps the whole of a shared slab alive.
-const bufferOf = (value: string | null) => (value === null ? null : Buffer.from(value, "latin1"));
+const stampChange = (stamp: string | undefined) => encodeChanges([[STAMP, stamp ? Buffer.from(stamp) : null]]);
 
 /**
- * Working state: Level behind a bounded cache, and the current batch's changes on top.
+ * Working state: what Level stores, and the current batch's changes on top.
  *
  * A stamp, written with each commit, says exactly which state Level holds. Anything written ahead of a commit removes
  * the stamp in the same write. That is the dirty mark: state without a stamp is rebuilt.
  */
 export class StateStore {
-  size: StateSize = { keys: 0, bytes: 0 };
-  private readonly cache: Cache;
-  private readonly pending = new Map<Key, string | null>();
+  private stored: StoredState;
+  private pending: ChangeTable;
+  /** The last spill, which goes on beside the batch. */
+  private spilling: Promise<unknown> = Promise.resolve();
+  /** Kept from `encodePending` for the commit that follows it. */
+  private sortedPending: Buffer | undefined;
+  private readonly sortingRoom: ByteWriter;
   /** The keyspaces in which `scanChanged` must also find what was spilled. */
-  private readonly watched = new Set<Key>();
-  private pendingBytes = 0;
+  private readonly watched = new Map<Key, KeyRange>();
+  private keys = 0;
+  private bytes = 0;
   private hasSpilled = false;
   private failedRead: { readonly error: unknown } | undefined;
 
   private constructor(
     private readonly options: StateOptions,
-    private level: KeyValue,
+    level: KeyValue,
     /** Of the state that was found or last committed. */
     public stamp: string | undefined,
   ) {
-    this.cache = new Cache(options.memoryBytes);
+    this.stored = new StoredState(level, options.memoryBytes, { isEmpty: false });
+    this.pending = new ChangeTable(options.memoryBytes);
+    this.sortingRoom = roomFor(options.memoryBytes);
   }
 
   static async open(options: StateOptions): Promise<StateStore> {
@@ -54,7 +78,8 @@ export class StateStore {
     let level: KeyValue | undefined;
     try {
       level = await openKeyValue(folder);
-      return new StateStore(options, level, level.get(STAMP)?.toString());
+      const stamp = level.get(rangeOfKey(STAMP));
+      return new StateStore(options, level, stamp && latin1Of(stamp));
     } catch {
       // Nothing here is the only copy. If the disk itself is at fault, the second try says so.
       await level?.close();
@@ -63,46 +88,58 @@ export class StateStore {
     }
   }
 
-  get(key: Key): Buffer | undefined {
-    return bufferOf(this.read(key)) ?? undefined;
+  get memoryBytes(): number {
+    return this.options.memoryBytes;
   }
 
-  /** Null deletes. Pass `previous` where it is at hand, to save a read. */
-  set(key: Key, value: Buffer | null, previous: { readonly length: number } | null = this.read(key)): void {
-    const growth = (value ? key.length + value.length : 0) - (previous === null ? 0 : key.length + previous.length);
-    this.size = {
-      keys: this.size.keys + Number(value !== null) - Number(previous !== null),
-      bytes: this.size.bytes + growth,
-    };
-    const replaced = this.pending.get(key);
-    const freedBytes = replaced === undefined ? -(ENTRY_OVERHEAD_BYTES + key.length) : (replaced?.length ?? 0);
-    this.pendingBytes += (value?.length ?? 0) - freedBytes;
-    this.pending.set(key, value && value.toString("latin1"));
+  get size(): StateSize {
+    return { keys: this.keys, bytes: this.bytes };
   }
 
-  /** Call it before changing the keys with this prefix, if `scanChanged` is to find them. */
-  watch(prefix: Key): void {
-    this.watched.add(prefix);
+  set size({ keys, bytes }: StateSize) {
+    [this.keys, this.bytes] = [keys, bytes];
   }
 
-  /** Pages of the entries in ascending, separate ranges. It may miss changes that are made there while it runs. */
-  async *scan(ranges: readonly KeyRange[]): AsyncGenerator<Entry[]> {
-    const [from, before] = [ranges[0]!.from, ranges.at(-1)!.before];
-    const changes = this.pendingIn({ from, before });
-    let end = 0;
-    for (const range of ranges) {
-      while (end < changes.length && changes[end]![0] < range.from) end++;
-      const start = end;
-      while (end < changes.length && changes[end]![0] < range.before) end++;
-      for await (const page of mergeSorted(this.level.scan(range), [changes.slice(start, end)])) {
-        yield page.filter(isEntry);
-      }
+  /** The range holds until the next call. */
+  get(key: ByteRange): ByteRange | null {
+    const hash = hashOf(key);
+    const changed = this.pending.get(key, hash);
+    if (changed !== undefined) return changed;
+    try {
+      return this.stored.get(key, hash);
+    } catch (error) {
+      this.failedRead ??= { error };
+      throw error;
     }
   }
 
-  /** Pages of the entries that were set since the last commit, in key order. */
-  async *scanChanged(range: KeyRange): AsyncGenerator<Entry[]> {
-    for await (const page of mergeSorted(this.scanSpilled(range), [this.pendingIn(range)])) yield page.filter(isEntry);
+  /** Null deletes. Pass the size of the value that is replaced where it is known, to save a read. */
+  set(key: ByteRange, value: ByteRange | null, previousBytes = sizeOfValue(this.get(key))): void {
+    if (previousBytes !== ABSENT) this.count(-1, lengthOf(key) + previousBytes);
+    if (value) this.count(1, lengthOf(key) + lengthOf(value));
+    this.pending.set(key, hashOf(key), value);
+    this.sortedPending = undefined;
+  }
+
+  /** Call it before changing the keys in this range, if `scanChanged` is to find them. */
+  watch(range: KeyRange): void {
+    this.watched.set(range.from, range);
+  }
+
+  /** Chunks of the entries in ascending, separate ranges, with deletions. It may miss changes made while it runs. */
+  async *scan(ranges: readonly KeyRange[]): AsyncGenerator<Buffer> {
+    await this.settled();
+    let changes = this.pendingIn({ from: ranges[0]!.from, before: ranges.at(-1)!.before });
+    for (const range of ranges) {
+      changes = changes.subarray(placeOf(changes, range.from));
+      yield* mergeSorted(this.stored.level.scan(range), [changes.subarray(0, placeOf(changes, range.before))]);
+    }
+  }
+
+  /** Chunks of the changes since the last commit, in key order. */
+  async *scanChanged(range: KeyRange): AsyncGenerator<Buffer> {
+    await this.settled();
+    yield* mergeSorted(this.scanSpilled(range), [this.pendingIn(range)]);
   }
 
   /** Throws again what a read has thrown. A user's function may have caught it, or been blamed for it. */
@@ -111,105 +148,122 @@ export class StateStore {
   }
 
   get hasChanges(): boolean {
-    return this.hasSpilled || this.pending.size > 0;
+    return this.hasSpilled || this.pending.count > 0;
   }
 
-  /** The changes that are still in memory, sorted and encoded. */
+  /** The changes that are still in memory, sorted. They hold until the next change, and no spill may be under way. */
   encodePending(): Buffer {
-    return encodeChanges(this.pendingIn());
+    return (this.sortedPending ??= this.pending.sorted(this.sortingRoom.clear()));
   }
 
-  /** If changes have outgrown memory, hands them to `keep` and writes them ahead of the commit. */
+  /** If changes have outgrown memory, hands them to `keep` and writes them ahead of the commit. See `settled`. */
   async spillIfLarge(keep: (changes: Buffer) => Promise<void>): Promise<void> {
-    if (this.pendingBytes < this.options.memoryBytes) return;
-    const changes = this.pendingIn();
-    await keep(encodeChanges(changes));
-    const isWatched = ([key]: Change) => [...this.watched].some((prefix) => key.startsWith(prefix));
-    const touched =
-      this.watched.size > 0 ? changes.filter(isWatched).map(([key]): Change => [TOUCHED + key, NOTHING]) : [];
+    if (this.pending.sizeBytes < this.options.memoryBytes) return;
+    await this.settled();
+    const changes = this.encodePending();
+    const marks = new ByteWriter();
+    const key = new ByteWriter();
+    for (const { from, before } of this.watched.values()) {
+      const watched = changes.subarray(placeOf(changes, from), placeOf(changes, before));
+      forEachChange(watched, (changed) => writeChange(marks, key.clear().latin1(TOUCHED).range(changed), NO_BYTES));
+    }
     this.hasSpilled = true;
-    await this.writePending(undefined, [...changes, ...touched]);
+    const steps = [keep(changes), this.writePending(undefined, marks.finish())];
+    this.spilling = Promise.allSettled(steps).then(() => Promise.all(steps));
+    // It is awaited later, and must not count as unhandled until then.
+    this.spilling.catch(() => undefined);
+  }
+
+  /** Resolves once what was spilled has been kept and written. */
+  async settled(): Promise<void> {
+    await this.spilling;
   }
 
   async commit(stamp: string): Promise<void> {
-    if (this.hasSpilled) await this.level.clear({ from: TOUCHED, before: "\xff" });
-    await this.writePending(stamp, this.pendingIn());
+    await this.settled();
+    if (this.hasSpilled) await this.stored.level.clear({ from: TOUCHED, before: "\xff" });
+    await this.writePending(stamp, Buffer.alloc(0));
     this.hasSpilled = false;
   }
 
   /** Empties the state, for a rebuild. */
   async reset(): Promise<void> {
+    const { openKeyValue, folder, memoryBytes } = this.options;
     await this.destroy();
-    this.level = await this.options.openKeyValue(this.options.folder);
+    this.stored = new StoredState(await openKeyValue(folder), memoryBytes, { isEmpty: true });
     this.stamp = undefined;
   }
 
   /** Applies stored changes before the state is used. */
-  async replay(chunks: AsyncIterable<Buffer>, stamp: string): Promise<void> {
-    let last: Buffer = NOTHING;
-    // The last chunk shares its write with the stamp, so a small replay never leaves the state dirty.
-    const write = (mark: Buffer | null) => this.level.write([...decodeChanges(last), [STAMP, mark]]);
+  async replay(chunks: Chunks, stamp: string): Promise<void> {
+    let last: Buffer = Buffer.alloc(0);
     for await (const chunk of chunks) {
-      if (last.length + chunk.length > 2 ** 20) {
-        await write(null);
+      if (last.length > 0 && last.length + chunk.length > REPLAY_BYTES) {
+        await this.stored.write(last, stampChange(undefined));
         last = chunk;
       } else {
         last = Buffer.concat([last, chunk]);
       }
     }
-    await write(Buffer.from(stamp));
+    // The last chunk shares its write with the stamp, so a small replay never leaves the state dirty.
+    await this.stored.write(last, stampChange(stamp));
     this.stamp = stamp;
   }
 
-  close(): Promise<void> {
-    return this.level.close();
+  async close(): Promise<void> {
+    await this.settled().catch(() => undefined);
+    await this.stored.level.close();
   }
 
   async destroy(): Promise<void> {
+    await this.settled().catch(() => undefined);
     // Without its stamp, a folder that is only half removed cannot pass for whole.
-    await this.level.write([[STAMP, null]]).catch(() => undefined);
-    await this.level.close();
+    await this.stored.level.write([stampChange(undefined)]).catch(() => undefined);
+    await this.close();
     await this.options.disk.remove(this.options.folder);
   }
 
-  private read(key: Key): string | null {
-    let value = this.pending.get(key);
-    if (value === undefined) value = this.cache.get(key);
-    if (value === undefined) this.cache.set(key, (value = this.readStored(key)));
-    return value;
+  private count(sign: 1 | -1, sizeBytes: number): void {
+    this.keys += sign;
+    this.bytes += sign * sizeBytes;
   }
 
-  private readStored(key: Key): string | null {
-    try {
-      return this.level.get(key)?.toString("latin1") ?? null;
-    } catch (error) {
-      this.failedRead ??= { error };
-      throw error;
-    }
+  private pendingIn({ from, before }: KeyRange): Buffer {
+    return this.pending.sortedWithin(rangeOfKey(from), rangeOfKey(before));
   }
 
-  private pendingIn(range?: KeyRange): Change[] {
-    const keys = [...this.pending.keys()];
-    const within = range ? keys.filter((key) => key >= range.from && key < range.before) : keys;
-    return inKeyOrder(this.pending, within).map(([key, value]) => [key, bufferOf(value)]);
-  }
-
-  private async *scanSpilled(range: KeyRange): AsyncGenerator<Change[]> {
+  private async *scanSpilled(range: KeyRange): AsyncGenerator<Buffer> {
     if (!this.hasSpilled) return;
-    for await (const page of this.level.scan({ from: TOUCHED + range.from, before: TOUCHED + range.before })) {
-      yield page.map(([marked]) => marked.slice(TOUCHED.length)).map((key) => [key, this.get(key) ?? null]);
+    for await (const marks of this.stored.level.scan({ from: TOUCHED + range.from, before: TOUCHED + range.before })) {
+      const changes = new ByteWriter(marks.length);
+      forEachChange(marks, ({ view, start, end }) => {
+        const key = { view, start: start + TOUCHED.length, end };
+        writeChange(changes, key, this.get(key));
+      });
+      yield changes.finish();
     }
   }
 
-  private async writePending(stamp: string | undefined, changes: readonly Change[]): Promise<void> {
-    await this.level.write([...changes, [STAMP, stamp === undefined ? null : Buffer.from(stamp)]]);
+  /** After a spill, the store may be read and changed at once. */
+  private async writePending(stamp: string | undefined, marks: Buffer): Promise<void> {
+    const [changes, own] = [this.encodePending(), Buffer.concat([marks, stampChange(stamp)])];
+    this.sortedPending = undefined;
+    if (this.pending.sizeBytes >= this.memoryBytes / 2) {
+      const { written, spare } = this.stored.writeTable(this.pending, changes, own);
+      this.pending = spare;
+      await written;
+    } else {
+      this.pending.clear();
+      await this.stored.write(changes, own);
+    }
     this.stamp = stamp;
-    for (const [key, value] of this.pending) this.cache.set(key, value);
-    this.pending.clear();
-    this.pendingBytes = 0;
   }
 }
 
-function isEntry(change: Change): change is Entry {
-  return change[1] !== null;
+/** Where in a sorted chunk the keys from this one on begin. */
+function placeOf(chunk: Buffer, key: Key): number {
+  const [view, wanted] = [viewOf(chunk), rangeOfKey(key)];
+  let at = 0;
+  while (at < chunk.length && compareRanges(keyAt(view, at), wanted) < 0) at = changeEnd(view, at);
+  return at;
 }

@@ -1,6 +1,8 @@
 import { decodeCells, encodeCells } from "../columns/cell-codec.js";
+import { latin1Of } from "../common/byte-range.js";
 import type { Key } from "./changes.js";
-import { keyHead, type Keyspace, OWN_ENTRY, partsOfKey } from "./keyspace.js";
+import { keyHead, OWN_ENTRY, ownPartOf, timeOfKey } from "./keys.js";
+import type { Entry, Keyspace } from "./keyspace.js";
 
 const NOTHING = Buffer.alloc(0);
 
@@ -17,8 +19,8 @@ export class TimeIndex {
     return stored ? (decodeCells(stored)[0] as number) : Infinity;
   }
 
-  add(timeMs: number, key: Key): void {
-    this.keyspace.set(keyHead(0, timeMs) + key, NOTHING);
+  add(timeMs: number, key: Key, value: Buffer = NOTHING): void {
+    this.keyspace.set(keyHead(0, timeMs) + key, value);
     if (timeMs < this.earliestMs) this.keyspace.set(OWN_ENTRY, encodeCells([timeMs]));
   }
 
@@ -31,13 +33,16 @@ export class TimeIndex {
 
   /** Removes the entries up to and including a time, and gives their keys. Any added meanwhile must be later. */
   async *takeThrough(throughMs: number): AsyncGenerator<Key[]> {
+    for await (const page of this.drainThrough(throughMs)) yield page.map(({ key }) => latin1Of(ownPartOf(key)));
+  }
+
+  /** The same, but it gives the index's own entries. */
+  async *drainThrough(throughMs: number): AsyncGenerator<Entry[]> {
     const { earliestMs } = this;
     if (earliestMs > throughMs) return;
     const later = keyHead(0, throughMs + 1);
-    for await (const page of this.keyspace.drain([{ from: keyHead(0, earliestMs), before: later }])) {
-      yield page.map(([entry]) => partsOfKey(entry).ownKey.toString("latin1"));
-    }
+    yield* this.keyspace.drain([{ from: keyHead(0, earliestMs), before: later }]);
     const next = await this.keyspace.first({ from: later, before: keyHead(1, -Infinity) });
-    this.keyspace.set(OWN_ENTRY, next === undefined ? null : encodeCells([partsOfKey(next).timeMs]));
+    this.keyspace.set(OWN_ENTRY, next ? encodeCells([timeOfKey(next.key)]) : null);
   }
 }

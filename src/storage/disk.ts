@@ -10,8 +10,8 @@ export interface FileFacts {
 }
 
 export interface DiskFile {
-  /** Returns fewer bytes only at the end of the file. The buffer is the caller's own. */
-  read(position: number, length: number): Promise<Buffer>;
+  /** Returns fewer bytes only at the end of the file. They are put in `room`, or in a buffer of the caller's own. */
+  read(position: number, length: number, room?: Buffer): Promise<Buffer>;
   /** Writes all of the chunks, one after another. */
   write(position: number, chunks: readonly Uint8Array[]): Promise<void>;
   /** Cuts the file, or extends it with zeros. */

@@ -36,8 +36,8 @@ export class LocalStore implements Store {
     return facts && this.readRange(key, 0, facts.sizeBytes);
   }
 
-  readRange(key: string, start: number, length: number): Promise<Buffer> {
-    return withFile(this.disk.open(this.locate(key), "read"), (file) => file.read(start, length));
+  readRange(key: string, start: number, length: number, room?: Buffer): Promise<Buffer> {
+    return withFile(this.disk.open(this.locate(key), "read"), (file) => file.read(start, length, room));
   }
 
   put(key: string, chunks: readonly Uint8Array[], guard?: Guard): Promise<void> {

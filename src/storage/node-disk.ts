@@ -30,8 +30,7 @@ function unlessForeign(error: unknown): void {
 
 function fileOf(handle: nodeFs.FileHandle, filePath: string): DiskFile {
   return {
-    async read(position, length) {
-      const bytes = Buffer.allocUnsafeSlow(length);
+    async read(position, length, bytes = Buffer.allocUnsafeSlow(length)) {
       let filled = 0;
       while (filled < length) {
         const { bytesRead } = await handle.read(bytes, filled, length - filled, position + filled);

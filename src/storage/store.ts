@@ -23,7 +23,7 @@ export interface Store {
   list(folder: string): Promise<DiskEntry[]>;
   read(key: string): Promise<Buffer | undefined>;
   /** Returns fewer bytes only at the end of the object. */
-  readRange(key: string, start: number, length: number): Promise<Buffer>;
+  readRange(key: string, start: number, length: number, room?: Buffer): Promise<Buffer>;
   /** Writes or replaces an object, atomically and durably. */
   put(key: string, chunks: readonly Uint8Array[], guard?: Guard): Promise<void>;
   /** As `put`, but only if the key is free. Returns whether it was. */

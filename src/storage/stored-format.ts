@@ -1,4 +1,4 @@
-import { crc32 } from "node:zlib";
+import { crc32 } from "../common/checksum.js";
 import { OncewardError } from "../common/errors.js";
 import type { Store } from "./store.js";
 

@@ -10,11 +10,19 @@ export interface WalRange {
   readonly sizeBytes: number;
 }
 
-export async function readRanges<Meta>(disk: Disk, ranges: readonly WalRange[]): Promise<DecodedFrame<Meta>[]> {
+export async function readRanges<Meta>(
+  disk: Disk,
+  ranges: readonly WalRange[],
+  allocate = (sizeBytes: number): Buffer => Buffer.allocUnsafeSlow(sizeBytes),
+): Promise<DecodedFrame<Meta>[]> {
+  let room = allocate(ranges.reduce((sum, range) => sum + range.sizeBytes, 0));
   const frames: DecodedFrame<Meta>[] = [];
   for (const range of ranges) {
     const codec = new FrameCodec(range.incarnation);
-    const bytes = await withFile(disk.open(range.file, "read"), (file) => file.read(range.offset, range.sizeBytes));
+    const bytes = await withFile(disk.open(range.file, "read"), (file) =>
+      file.read(range.offset, range.sizeBytes, room),
+    );
+    room = room.subarray(range.sizeBytes);
     for (let at = 0, sequence = range.firstSequence; at < range.sizeBytes; sequence++) {
       const frame = codec.frameAt<Meta>(bytes, at, sequence);
       if (!frame) throw walDamaged(range.file, range.offset + at, `frame ${sequence} fails its checksum`);

@@ -3,10 +3,11 @@ import path from "node:path";
 import { expect, test } from "vitest";
 import { Ownership } from "../../src/checkpoint/ownership.js";
 import { StateRuns } from "../../src/checkpoint/state-runs.js";
-import { decodeChanges, encodeChanges } from "../../src/state/changes.js";
+import { encodeChanges } from "../../src/state/changes.js";
 import { nodeDisk } from "../../src/storage/node-disk.js";
 import { openStore } from "../../src/storage/open-store.js";
 import { scratchFolder } from "../support/scratch.js";
+import { changesIn } from "../support/state.js";
 
 const runsIn = async (folder) => new StateRuns(await Ownership.claim(openStore(folder, nodeDisk), 0, 0));
 const keyOf = (number) => String(number).padStart(6, "0");
@@ -14,7 +15,7 @@ const keyOf = (number) => String(number).padStart(6, "0");
 async function contentOf(stateRuns, runs) {
   const content = new Map();
   for await (const bytes of stateRuns.read(runs)) {
-    for (const [key, value] of decodeChanges(bytes)) {
+    for (const [key, value] of changesIn(bytes)) {
       if (value) content.set(key, value.toString());
       else content.delete(key);
     }

@@ -1,13 +1,16 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { builderFor } from "../../src/columns/builder.js";
-import { decodeCells, encodeCells } from "../../src/columns/cell-codec.js";
+import { cellWriter, decodeCells, encodeCells } from "../../src/columns/cell-codec.js";
 import { cellAt } from "../../src/columns/column.js";
+import { concatTables } from "../../src/columns/concat.js";
 import { formatDecimal, parseDecimal } from "../../src/columns/scalars.js";
 import { t } from "../../src/columns/t.js";
 import { decodeTable, encodeTable } from "../../src/columns/table-codec.js";
 import { takeRows } from "../../src/columns/take.js";
 import { cellOfValue, cellsOfRow, rowsOf, tableOfRows } from "../../src/columns/values.js";
+import { keyCell } from "../../src/columns/widening.js";
+import { ByteWriter } from "../../src/common/byte-writer.js";
 
 const { fields: schema } = t.struct({
   text: t.string,
@@ -55,6 +58,27 @@ test("cells survive their codec", () => {
     expect(decodeCells(encodeCells(cells))).toEqual(cells);
   });
   fc.assert(property, { seed: 2 });
+});
+
+test("a column writes the same bytes as its cells do, as values and as keys", () => {
+  const property = fc.property(rows, fc.boolean(), (given, isKey) => {
+    for (const column of tableOfRows(schema, given).columns) {
+      const [out, write] = [new ByteWriter(), cellWriter(column, isKey)];
+      given.forEach((_, row) => write(out, row));
+      const cells = given.map((_, row) => cellAt(column, row));
+      expect(out.finish()).toEqual(encodeCells(isKey ? cells.map(keyCell) : cells));
+    }
+  });
+  fc.assert(property, { seed: 4, numRuns: 20 });
+});
+
+test("tables are joined in memory that held anything", () => {
+  const used = (sizeBytes) => new Uint8Array(new SharedArrayBuffer(sizeBytes + 8), 8).fill(0xa5);
+  const property = fc.property(fc.array(rows, { minLength: 1, maxLength: 3 }), (parts) => {
+    const tables = parts.map((part) => tableOfRows(schema, part));
+    expect(rowsOf(concatTables(tables, used))).toEqual(tables.flatMap((table) => rowsOf(table)));
+  });
+  fc.assert(property, { seed: 5, numRuns: 20 });
 });
 
 test("a builder grows, and forgets the rows that it takes back", () => {

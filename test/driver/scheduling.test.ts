@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
-import { count, defineJob, sum, window } from "../../src/index.js";
+import { count, defineJob, expr, sum, window } from "../../src/index.js";
 import { eventually, testEngine } from "../support/engine.js";
 import { memorySink, memorySource } from "../support/memory-connectors.js";
 
@@ -165,4 +165,28 @@ test("a failed sync refuses the acknowledgement and stops the job", async () => 
   await expect(source.send([{ id: 1 }])).rejects.toMatchObject({ code: "DISK_FAILED" });
   await expect(running.ended).rejects.toMatchObject({ code: "DISK_FAILED" });
   expect(sink.rows).toEqual([]);
+});
+
+test("in a join's backlog, the side that is ahead in event time waits for the other", async () => {
+  const [engine, dense, sparse, sink] = [testEngine(), memorySource(), memorySource(), memorySink()];
+  const joinAt = (options) =>
+    defineJob("test", (job) => {
+      const timed = (name, source) =>
+        job.readStream(name, source).parseJson("id INT, at TIMESTAMP").withWatermark("at", "1 second").as(name);
+      const isClose = expr("dense.id = sparse.id AND sparse.at BETWEEN dense.at AND dense.at + INTERVAL 1 SECOND");
+      timed("dense", dense)
+        .join(timed("sparse", sparse), isClose)
+        .select("dense.id")
+        .writeStream("pairs", sink, options);
+    });
+  const running = await engine.start(joinAt({ trigger: "1000 days" }));
+  await eventually(() => expect(running.status().queries[0].isIdle).toBe(true));
+  for (let id = 1; id <= 20; id++) await dense.send([{ id, at: 60 * id }]);
+  for (let id = 5; id <= 20; id += 5) await sparse.send([{ id, at: 60 * id }]);
+  await running.stop();
+
+  await engine.catchUp(joinAt({ maxBatchSize: 1 }));
+  expect(idsOf(sink)).toEqual([5, 10, 15, 20]);
+  const inputs = engine.events.filter((event) => event.kind === "batch").map((event) => event.inputRecords);
+  expect(inputs.slice(0, 7)).toEqual([2, 1, 1, 1, 1, 2, 1]);
 });

@@ -1,11 +1,18 @@
 import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
+import { copyOf } from "../../src/common/byte-range.js";
+import { encodeChanges, rangeOfKey } from "../../src/state/changes.js";
 import { StateDamaged } from "../../src/state/key-value.js";
 import { openLevel } from "../../src/state/level.js";
 import { scratchFolder } from "../support/scratch.js";
 
 const KEYS = Array.from({ length: 1000 }, (_, index) => `key ${index}`);
+
+function valueIn(level, key) {
+  const value = level.get(rangeOfKey(key));
+  return value && copyOf(value);
+}
 
 /** Five writes. Each gives every fifth key a value, and all of them change the key "latest". */
 async function written() {
@@ -13,7 +20,7 @@ async function written() {
   const level = await openLevel(folder);
   for (let write = 0; write < 5; write++) {
     const changes = KEYS.filter((_, index) => index % 5 === write).map((key) => [key, Buffer.from(key.repeat(20))]);
-    await level.write([...changes, ["latest", Buffer.from([write])], ["empty", Buffer.alloc(0)]]);
+    await level.write([encodeChanges([...changes, ["latest", Buffer.from([write])], ["empty", Buffer.alloc(0)]])]);
   }
   await level.close();
   return folder;
@@ -33,8 +40,8 @@ async function outcomeOfFlip(folder, ending, share) {
 
   const level = await openLevel(copy).catch((error) => expect(error).toBeInstanceOf(StateDamaged) && undefined);
   if (!level) return "refused";
-  const latest = level.get("latest")?.[0] ?? -1;
-  expect(KEYS.filter((key) => level.get(key))).toEqual(KEYS.filter((_, index) => index % 5 <= latest));
+  const latest = valueIn(level, "latest")?.[0] ?? -1;
+  expect(KEYS.filter((key) => valueIn(level, key))).toEqual(KEYS.filter((_, index) => index % 5 <= latest));
   await level.close();
   return `after write ${latest}`;
 }
@@ -51,8 +58,17 @@ test("damage to any block of a table is noticed at opening", async () => {
   // Opening turns the log into a table. The second opening checks it.
   for (let opening = 0; opening < 2; opening++) {
     const level = await openLevel(folder);
-    expect([level.get("latest"), level.get("empty")]).toEqual([Buffer.from([4]), Buffer.alloc(0)]);
+    expect([valueIn(level, "latest"), valueIn(level, "empty")]).toEqual([Buffer.from([4]), Buffer.alloc(0)]);
     await level.close();
   }
   for (let share = 0; share < 0.995; share += 0.015) expect(await outcomeOfFlip(folder, ".ldb", share)).toBe("refused");
+});
+
+test("a write to a closed Level, or beside another, is refused before it reaches native code", async () => {
+  const level = await openLevel(scratchFolder());
+  const chunk = encodeChanges([["key", Buffer.from("value")]]);
+  const outcomes = await Promise.allSettled([level.write([chunk]), level.write([chunk])]);
+  expect(outcomes.map(({ status }) => status)).toEqual(["fulfilled", "rejected"]);
+  await level.close();
+  await expect(level.write([chunk])).rejects.toThrow("Level is closed");
 });

@@ -12,6 +12,7 @@ import type { TaskInput } from "../workers/tasks.js";
 import { type FrameMeta, positionAfter, positionChange } from "./frame-meta.js";
 import { Notes } from "./notes.js";
 import { Partitions } from "./partitions.js";
+import { References } from "./references.js";
 
 const LARGEST_SEGMENT_BYTES = 16 * 2 ** 20;
 
@@ -34,6 +35,7 @@ export class Feed {
   hasEnded = false;
   private readonly log: Logger;
   private readonly notes: Notes;
+  private readonly references: References;
   private readonly listeners: (() => void)[] = [];
   private wal!: Wal<FrameMeta>;
   private receiver: Receiver | undefined;
@@ -52,6 +54,7 @@ export class Feed {
   ) {
     this.log = withFields(job.log, { source: spec.name });
     this.notes = new Notes(job, spec.name);
+    this.references = new References(job, spec);
     job.signal.addEventListener("abort", () => this.releaseWaiting());
   }
 
@@ -127,7 +130,7 @@ export class Feed {
   }
 
   get isFull(): boolean {
-    return this.fullness >= 1;
+    return this.fullness >= 1 || this.references.held.isFull;
   }
 
   receivedAtMs(sequence: number): number {
@@ -138,15 +141,16 @@ export class Feed {
     return this.totalsOf([sequence + 1, this.headSequence]);
   }
 
-  /** The next batch's input: whole frames, at least one if there is any, split into tasks. */
-  planAfter(sequence: number, maxBatchBytes: number): PlannedInput {
+  /** The next batch's input: whole frames, at least one if there is any and any is wanted, split into tasks. */
+  planAfter(sequence: number, most: Totals): PlannedInput {
     const tasks: FrameSpan[] = [];
     let lastSequence = sequence;
     let taskStart = sequence + 1;
-    for (let isBatchOver = lastSequence === this.headSequence; !isBatchOver;) {
+    for (let isBatchOver = lastSequence === this.headSequence || most.records === 0; !isBatchOver;) {
       lastSequence++;
-      const batchBytes = this.totalsOf([sequence + 1, lastSequence]).weightBytes;
-      isBatchOver = lastSequence === this.headSequence || batchBytes >= maxBatchBytes;
+      const batch = this.totalsOf([sequence + 1, lastSequence]);
+      isBatchOver =
+        lastSequence === this.headSequence || batch.weightBytes >= most.weightBytes || batch.records >= most.records;
       const task = this.totalsOf([taskStart, lastSequence]);
       if (!isBatchOver && task.weightBytes < this.job.settings.taskBytes) continue;
       if (task.records > 0) tasks.push([taskStart, lastSequence]);
@@ -164,13 +168,22 @@ export class Feed {
   }
 
   /** Empty for input from a WAL whose loss the user has accepted. */
-  tasksOf(input: PlannedInput): TaskInput[] {
-    if (input.incarnation !== this.saved.incarnation) return [];
-    return input.tasks.map((span) => ({
-      reader: this.spec.source.reader,
-      ranges: this.wal.rangesOf(...span),
-      skipsLostInput: span[0] <= this.skippableSequence,
-    }));
+  tasksOf(input: PlannedInput): readonly FrameSpan[] {
+    return input.incarnation === this.saved.incarnation ? input.tasks : [];
+  }
+
+  /** What a task needs to read its frames. It holds until `use` has ended. */
+  withInput<Result>([first, last]: FrameSpan, use: (input: TaskInput) => Promise<Result>): Promise<Result> {
+    const { reader } = this.spec.source;
+    const [ranges, skipsLostInput] = [this.wal.rangesOf(first, last), first <= this.skippableSequence];
+    const frames = this.frames(first - 1, last);
+    return this.references.lend(frames, first, (payloads) => use({ reader, ranges, payloads, skipsLostInput }));
+  }
+
+  /** The fastest query sets the receiver's pace. One that falls behind the payloads in memory fetches them again. */
+  noteRead(sequence: number): void {
+    this.references.held.noteRead(sequence);
+    if (!this.isFull) this.releaseWaiting();
   }
 
   /** This source's part of a checkpoint that covers the frames through `sequence`. */
@@ -186,6 +199,7 @@ export class Feed {
     await this.notes.commit(saved, notesOf(this.frames(this.saved.sequence, saved.sequence)));
     this.totals = this.totals.slice(saved.sequence - this.saved.sequence);
     this.saved = saved;
+    this.references.held.trim(saved.sequence);
     await this.wal.trim(saved.sequence);
     if (!this.isFull) this.releaseWaiting();
   }
@@ -200,21 +214,22 @@ export class Feed {
 
   status(): SourceStatus {
     const lagByPartition = this.partitions.lag ?? {};
-    return { name: this.spec.name, walBytes: this.wal.sizeBytes, isWalFull: this.isFull, lagByPartition };
+    return { name: this.spec.name, walBytes: this.wal.sizeBytes, isWalFull: this.fullness >= 1, lagByPartition };
   }
 
   async close(): Promise<void> {
     try {
       await this.receiver?.close();
     } finally {
-      await Promise.all([this.wal?.close(), this.notes.close()]);
+      await Promise.all([this.wal?.close(), this.notes.close(), this.references.close()]);
     }
   }
 
   private append({ payload, ...frame }: Frame): Promise<void> {
     const meta = { ...frame, receivedAtMs: this.job.clock.now() };
     this.partitions.noteFrame(++this.appendedSequence, meta);
-    const durable = this.wal.append(meta, payload);
+    if (frame.reference) this.references.held.hold(this.appendedSequence, payload);
+    const durable = this.wal.append(meta, frame.reference ? [] : payload);
     durable.catch(this.job.fail);
     return durable;
   }

@@ -2,7 +2,8 @@ import type { SourceCheckpoint } from "../../checkpoint/records.js";
 import { decodeCells, encodeCells } from "../../columns/cell-codec.js";
 import type { Note } from "../../sources/source.js";
 import { StateDamaged } from "../../state/key-value.js";
-import { Keyspace, localKey, operatorIdOf } from "../../state/keyspace.js";
+import { localKey, operatorIdOf } from "../../state/keys.js";
+import { Keyspace } from "../../state/keyspace.js";
 import type { StateStore } from "../../state/state-store.js";
 import { TimeIndex } from "../../state/time-index.js";
 import { openState } from "../data-folder.js";
@@ -72,7 +73,7 @@ export class Notes {
   /** Called once the checkpoint that `save` was for is durable. */
   async commit({ notesStamp }: SavedNotes, covered: readonly Note[]): Promise<void> {
     if (covered.length === 0) return;
-    await this.state!.commit(notesStamp!);
+    await this.state!.commit(notesStamp!).catch((error) => this.noticeDamage(error));
     for (const note of covered) if (this.recent.get(note.key) === note) this.recent.delete(note.key);
   }
 

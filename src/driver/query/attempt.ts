@@ -1,20 +1,22 @@
 import type { Spool, StoredResult } from "../../checkpoint/batch-log.js";
 import type { BatchPlan, Progress, TaskIndex } from "../../checkpoint/records.js";
+import { lengthOf } from "../../common/byte-range.js";
 import type { Json } from "../../common/json.js";
 import type { Inlet } from "../../operators/dataflow.js";
 import { noteEventTime } from "../../operators/event-time.js";
 import type { EventTimes, Rejection, Rows, TaskContext, Timing } from "../../operators/rows.js";
 import type { Emission } from "../../operators/stateful.js";
-import type { Stage, Staging } from "../../sinks/sink.js";
-import { keysOfOperator } from "../../state/keyspace.js";
+import type { Staging } from "../../sinks/sink.js";
+import { forEachChange } from "../../state/changes.js";
+import { keysOfOperator } from "../../state/keys.js";
 import type { StateStore } from "../../state/state-store.js";
 import { inOrder } from "../concurrency.js";
-import type { Encoded, ReadResult } from "../workers/tasks.js";
+import type { ReadResult } from "../workers/tasks.js";
 import type { DeadLetters } from "./dead-letters.js";
 import { timingOf } from "./planner.js";
 import { type QueryContext, type SourceTask, tasksOf } from "./query-context.js";
-import { askSink } from "./sink-outage.js";
 import { encodeRows } from "./staged-rows.js";
+import { Stager } from "./stager.js";
 import { partitionsAfter } from "./watermark.js";
 
 // A letter is many times the size of a short record, and every record of a task can fail.
@@ -46,8 +48,8 @@ export class Attempt {
   private readonly id: string;
   private readonly spool: Spool;
   private readonly timing: Timing;
-  private stage: Stage | undefined;
-  private outputRows = 0;
+  private readonly stager: Stager | undefined;
+  private spooledRows = 0;
 
   constructor(
     private readonly query: QueryContext,
@@ -56,21 +58,25 @@ export class Attempt {
     this.id = query.job.newId();
     this.spool = query.batchLog.spool(inputs.plan.batch, this.id);
     this.timing = timingOf(inputs.plan, inputs.before);
+    const batch = { generation: inputs.before.generation, batch: inputs.plan.batch, attempt: this.id };
+    this.stager =
+      inputs.staging && new Stager(query.job, inputs.staging, batch, (rejections, task) => this.keep(rejections, task));
   }
 
   async run(): Promise<StoredResult> {
     const { state, plan } = this.inputs;
     try {
       if (state) await this.purge(state);
+      if (state) for await (const pause of this.query.dataflow.begin(state)) await this.emit(pause);
       await this.readInput();
       if (state && !plan.isLoading) await this.finishOperators(state);
       state?.checkReads();
+      await state?.settled();
       if (state) await this.spool.add("state", state.encodePending());
-      const receipt = this.stage ? await askSink(() => this.stage!.finish()) : null;
-      return this.resultWith(receipt);
+      return this.resultWith((await this.stager?.finish()) ?? null);
     } catch (error) {
-      // Whatever this leaves behind is swept at the next recovery.
-      await this.stage?.abort().catch(() => undefined);
+      await this.stager?.abort();
+      await state?.settled().catch(() => undefined);
       state?.checkReads();
       throw error;
     }
@@ -78,8 +84,8 @@ export class Attempt {
 
   private async purge(state: StateStore): Promise<void> {
     for (const id of this.inputs.droppedOperatorIds) {
-      for await (const page of state.scan([keysOfOperator(id)])) {
-        for (const [key, value] of page) state.set(key, null, value);
+      for await (const chunk of state.scan([keysOfOperator(id)])) {
+        forEachChange(chunk, (key, value) => value && state.set(key, null, lengthOf(value)));
         await this.spillState();
       }
     }
@@ -94,74 +100,42 @@ export class Attempt {
       }),
     );
     const read = ({ task, inlet }: Reading) => {
-      const encoder = inlet.isWholeQuery ? this.inputs.staging?.encoder : undefined;
-      const { timing } = this;
-      return job.tasks.run({
-        ...task,
-        kind: "read",
-        timing,
-        outputMode: spec.outputMode,
-        plan: inlet.workerPlan,
-        encoder,
-      });
+      const work = { timing: this.timing, outputMode: spec.outputMode, plan: inlet.workerPlan };
+      return task.feed.withInput(task.span, (input) => job.tasks.run({ kind: "read", ...input, ...work }));
     };
     let next = 0;
     for await (const result of inOrder(readings, job.tasks.width, read)) await this.take(result, readings[next++]!);
   }
 
-  private async take(
-    { context, output, records }: ReadResult,
-    { task, index, inlet, rejected }: Reading,
-  ): Promise<void> {
-    if (!("encoded" in output)) {
-      const emissions = inlet.consume("rows" in output ? output.rows : output.folded, context, this.inputs.state!);
-      for (const rows of emissions) await this.emit(rows, context, index);
-    } else if (output.encoded) {
-      await this.writeEncoded(output.encoded, context);
-    }
+  private async take({ context, output, records }: ReadResult, reading: Reading): Promise<void> {
+    const { task, inlet, rejected } = reading;
+    const emissions = inlet.consume("rows" in output ? output.rows : output.folded, context, this.inputs.state!);
+    for (const rows of emissions) await this.emit(rows, reading);
     for (const [key, timeMs] of context.eventTimes) noteEventTime(this.eventTimes, key, timeMs);
 
     const rejections = context.rejections.filter((rejection) => !rejected.has(JSON.stringify(rejection)));
     if (this.query.dataflow.inlets.length > 1) for (const each of rejections) rejected.add(JSON.stringify(each));
     await this.keep(rejections, task, records);
+    task.feed.noteRead(task.span[1]);
   }
 
   private async finishOperators(state: StateStore): Promise<void> {
     const context: TaskContext = { ...this.timing, source: "", runs: [], eventTimes: new Map(), rejections: [] };
     for await (const rows of this.query.dataflow.finish(context, state)) {
-      await this.emit(rows, context);
+      await this.emit(rows);
       await this.keep(context.rejections.splice(0));
     }
   }
 
-  private async emit(rows: Emission, context: TaskContext, task?: TaskIndex): Promise<void> {
-    if (rows) await this.write(rows, context, task);
+  private async emit(rows: Emission, reading?: Reading): Promise<void> {
+    if (rows && rows.table.length > 0) await this.write(rows, reading);
     await this.spillState();
   }
 
-  private async write(rows: Rows, context: TaskContext, task?: TaskIndex): Promise<void> {
-    const { staging } = this.inputs;
-    if (rows.table.length === 0) return;
-    if (staging) {
-      await this.writeEncoded(
-        await this.query.job.tasks.run({ kind: "encode", encoder: staging.encoder, rows }),
-        context,
-      );
-    } else {
-      await this.spool.add("rows", encodeRows(rows), task);
-      this.outputRows += rows.table.length;
-    }
-  }
-
-  private async writeEncoded({ part, rows, rejections }: Encoded, context: TaskContext): Promise<void> {
-    const { staging, plan, before } = this.inputs;
-    for (const rejection of rejections) context.rejections.push(rejection);
-    if (rows === 0) return;
-    this.outputRows += rows;
-    await askSink(() => {
-      this.stage ??= staging!.begin({ generation: before.generation, batch: plan.batch, attempt: this.id });
-      return this.stage.write(part);
-    });
+  private async write(rows: Rows, reading: Reading | undefined): Promise<void> {
+    if (this.stager) return this.stager.add(rows, reading?.task);
+    await this.spool.add("rows", encodeRows(rows), reading?.index);
+    this.spooledRows += rows.table.length;
   }
 
   private async keep(rejections: readonly Rejection[], task?: SourceTask, records?: ReadResult["records"]) {
@@ -180,7 +154,7 @@ export class Attempt {
 
   private resultWith(receipt: Json): StoredResult {
     const { plan, before, state } = this.inputs;
-    const { id: attempt, outputRows } = this;
+    const [attempt, outputRows] = [this.id, this.stager?.stagedRows ?? this.spooledRows];
     const hasNewState = state?.hasChanges ?? false;
     // In complete mode even no rows are news: they replace what the sink holds.
     const isForSink = outputRows > 0 || (!plan.isLoading && this.query.spec.outputMode === "complete");

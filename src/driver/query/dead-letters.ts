@@ -40,9 +40,7 @@ export class DeadLetters {
   ): Promise<Buffer> {
     const { job, name, spec } = this.query;
     const origins = originsOf(rejections).filter((origin) => !known.has(origin));
-
-    const described =
-      input && origins.length > 0 ? await job.tasks.run({ kind: "describe", ...input, origins }) : known;
+    const described = input && origins.length > 0 ? await this.describe(input, origins) : known;
 
     const keptOrigins = new Set<number>();
     const fieldsOnce = (origin: number, record: RecordCopy) => {
@@ -58,7 +56,7 @@ export class DeadLetters {
         ...batch,
         cause,
         reason,
-        source: input?.source,
+        source: input?.feed.spec.name,
         ...(record && fieldsOnce(origin, record)),
         row,
       };
@@ -81,6 +79,10 @@ export class DeadLetters {
       if (this.countedBatch[kind] < batch) this.count(decodeDeadLetters(bytes));
     }
     this.countedBatch[kind] = batch;
+  }
+
+  private describe({ feed, span, columns }: SourceTask, origins: readonly number[]) {
+    return feed.withInput(span, (input) => this.query.job.tasks.run({ kind: "describe", ...input, columns, origins }));
   }
 
   private count(letters: readonly DeadLetter[]): void {

@@ -1,5 +1,6 @@
 import type { BatchPlan, PlannedInput, Progress } from "../../checkpoint/records.js";
 import type { EventTimes, Timing } from "../../operators/rows.js";
+import { isTable, nodesOfKind, sourceNamesOf } from "../../plan/tree.js";
 import type { StateStore } from "../../state/state-store.js";
 import { Alarm } from "../concurrency.js";
 import type { Feed } from "../input/feed.js";
@@ -8,6 +9,7 @@ import { WatermarkPlanner } from "./watermark.js";
 
 // Partitions fall idle, and timers fall due, with no event to say so.
 const POLL_MS = 1000;
+const JOIN_STEP_RECORDS = 200_000;
 
 export function timingOf(plan: BatchPlan, before: Progress): Timing {
   const { timeMs, watermarkMs, isFinal } = plan;
@@ -26,6 +28,8 @@ const standingStill = ({ watermarkMs }: Progress) => ({
 export class Planner {
   private readonly alarm: Alarm;
   private readonly watermarks: WatermarkPlanner;
+  /** Those that meet another in a join of streams. */
+  private readonly joinedFeeds: readonly Feed[];
   /** The last interval, counted from 1970, in which the trigger fired. */
   private lastTick: number | undefined;
   /** The head of each WAL when the trigger last fired. Batches follow each other at once until they reach it. */
@@ -35,6 +39,11 @@ export class Planner {
 
   constructor(private readonly query: QueryContext) {
     this.watermarks = new WatermarkPlanner(query);
+    const joins = nodesOfKind(query.spec.plan, "join").filter((join) => !join.inputs.some(isTable));
+    const joined = query.spec.isBatch ? [] : joins.flatMap(sourceNamesOf);
+    this.joinedFeeds = query.feeds.filter(
+      (feed) => joined.includes(feed.spec.name) && !query.tableFeeds.includes(feed),
+    );
     this.alarm = new Alarm(query.job.clock);
     for (const feed of query.feeds) feed.onChange(this.alarm.wake);
     query.job.signal.addEventListener("abort", this.alarm.wake);
@@ -109,9 +118,28 @@ export class Planner {
     return state ? POLL_MS : Infinity;
   }
 
+  /**
+   * While a join works off a backlog, whatever one side reads ahead of the other has to wait in the state. So the sides
+   * take small steps, and one that is ahead in event time stands still while the other has a whole step to take.
+   */
+  private mostRecords(feed: Feed, progress: Progress): number {
+    if (!this.joinedFeeds.includes(feed)) return Infinity;
+    const reachedMs = (each: Feed) => this.watermarks.reachedMs(each, progress) ?? NaN;
+    const hasStep = (each: Feed) => {
+      const { records, weightBytes } = each.backlogAfter(readSequence(each, progress));
+      return records >= JOIN_STEP_RECORDS || weightBytes >= this.query.spec.maxBatchBytes;
+    };
+    const isAhead = this.joinedFeeds.some((other) => reachedMs(other) < reachedMs(feed) && hasStep(other));
+    return isAhead ? 0 : JOIN_STEP_RECORDS;
+  }
+
   private plan(progress: Progress, state: StateStore | undefined): BatchPlan | undefined {
     const { job, feeds, tableFeeds, spec, dataflow, dag } = this.query;
-    const inputOf = (feed: Feed) => feed.planAfter(readSequence(feed, progress), spec.maxBatchBytes);
+    const inputOf = (feed: Feed) =>
+      feed.planAfter(readSequence(feed, progress), {
+        weightBytes: spec.maxBatchBytes,
+        records: this.mostRecords(feed, progress),
+      });
     const inputs = tableFeeds.map(inputOf);
     const takesAll = () => inputs.every((input, index) => input.lastSequence === feeds[index]!.headSequence);
     const isLoading = !this.areTablesLogged || !takesAll();

@@ -1,5 +1,5 @@
 import { BatchLog } from "../../checkpoint/batch-log.js";
-import type { PlannedInput, Progress, QueryCheckpoint } from "../../checkpoint/records.js";
+import type { FrameSpan, PlannedInput, Progress, QueryCheckpoint } from "../../checkpoint/records.js";
 import type { Schema } from "../../columns/types.js";
 import { type Logger, withFields } from "../../common/log.js";
 import { Dataflow } from "../../operators/dataflow.js";
@@ -8,7 +8,6 @@ import { fingerprintOf, isTable, nodesOfKind, sourceNamesOf } from "../../plan/t
 import type { Feed } from "../input/feed.js";
 import type { JobContext } from "../job-context.js";
 import type { QuerySpec } from "../job-spec.js";
-import type { TaskInput } from "../workers/tasks.js";
 
 /** What stays the same while a query runs. */
 export interface QueryContext {
@@ -61,8 +60,9 @@ export function readSequence(feed: Feed, progress: Progress): number {
   return Math.max(Object.hasOwn(progress.sequences, name) ? progress.sequences[name]! : 0, feed.saved.sequence);
 }
 
-export interface SourceTask extends TaskInput {
-  readonly source: string;
+export interface SourceTask {
+  readonly feed: Feed;
+  readonly span: FrameSpan;
   /** Those that the query reads. */
   readonly columns: Schema;
 }
@@ -71,6 +71,6 @@ export interface SourceTask extends TaskInput {
 export function tasksOf({ feeds, spec }: QueryContext, input: PlannedInput): SourceTask[] {
   const { source } = input;
   const columns = nodesOfKind(spec.plan, "source").find((node) => node.source === source)?.schema ?? [];
-  const tasks = feeds.find((feed) => feed.spec.name === source)?.tasksOf(input) ?? [];
-  return tasks.map((task) => ({ ...task, source, columns }));
+  const feed = feeds.find((each) => each.spec.name === source);
+  return feed?.tasksOf(input).map((span) => ({ feed, span, columns })) ?? [];
 }

@@ -4,6 +4,7 @@ import { backOffMs } from "../../common/clock.js";
 import { StateDamaged } from "../../state/key-value.js";
 import type { StateStore } from "../../state/state-store.js";
 import { openState } from "../data-folder.js";
+import { SourceOutage } from "../input/references.js";
 import type { QueryStatus } from "../observer.js";
 import { type BatchRecovery, decideBatches, decideState } from "../recovery/decide-batches.js";
 import { Attempt } from "./attempt.js";
@@ -28,6 +29,7 @@ export class QueryRunner {
   /** Set while the query is recovered and its sink is open. */
   private recovered: { toRun: BatchPlan | undefined } | undefined;
   private failures = 0;
+  private isWaitingForSource = false;
   private rebuilds = 0;
   private hasPurged = false;
 
@@ -117,7 +119,10 @@ export class QueryRunner {
       durationMs: performance.now() - startMs,
     };
     job.observer({ kind: "batch", query: name, ...summary });
-    log.debug(`Batch ${plan.batch}: ${inputRecords} records in, ${summary.outputRows} rows out.`, summary);
+    log.debug(`Batch ${plan.batch}: ${inputRecords} records in, ${summary.outputRows} rows out.`, {
+      ...summary,
+      backlogRecords: this.status().backlogRecords,
+    });
     if (feeds.some((feed) => feed.fullness >= 0.5)) job.requestCheckpoint();
   }
 
@@ -181,9 +186,13 @@ export class QueryRunner {
     } else if (error instanceof SinkOutage) {
       log.warn(`Cannot write to ${spec.sink.destination} (${error.message}). Trying again; input waits in the WAL.`);
       job.observer({ kind: "recovery", cause: "sink-outage" });
+    } else if (error instanceof SourceOutage) {
+      log.warn(`${error.message} Trying again.`);
+      job.observer({ kind: "recovery", cause: "source-outage" });
     } else {
       throw error;
     }
+    this.isWaitingForSource = error instanceof SourceOutage;
     this.failures++;
     await this.close();
   }
@@ -198,7 +207,8 @@ export class QueryRunner {
     const { saved, progress, plannedBatch } = this;
     if (progress.stateStamp === saved.progress.stateStamp) return { ...saved, progress, plannedBatch };
     const changes = this.query.batchLog.stateChanges(saved.progress.batch, progress.batch);
-    return { ...saved, progress, plannedBatch, state: await this.query.job.stateRuns.extend(saved.state, changes) };
+    const state = await this.query.job.stateRuns.extend(saved.state, changes, progress.stateSize);
+    return { ...saved, progress, plannedBatch, state };
   }
 
   status(): QueryStatus {
@@ -211,7 +221,7 @@ export class QueryRunner {
       backlogRecords,
       watermarkMs,
       stateSize,
-      isSinkUp: this.failures === 0,
+      isSinkUp: this.failures === 0 || this.isWaitingForSource,
       isIdle: this.progress.isFinished || this.planner.isIdle,
     };
   }

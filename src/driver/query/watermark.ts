@@ -74,6 +74,15 @@ export class WatermarkPlanner {
     };
   }
 
+  /** The latest event time of a source. Undefined before any record, or without a watermark. */
+  reachedMs(feed: Feed, { partitions }: Progress): number | undefined {
+    const prefixes = this.streams.map(({ node }) => eventTimeKey(node, feed.spec.name, ""));
+    const times = Object.entries(partitions).flatMap(([key, { latestEventMs }]) =>
+      latestEventMs !== null && prefixes.some((prefix) => key.startsWith(prefix)) ? latestEventMs : [],
+    );
+    return times.length > 0 ? greatest(times) : undefined;
+  }
+
   recognises({ partitions }: Progress): boolean {
     const prefixes = this.streams.flatMap(({ node, feeds }) =>
       feeds.map((feed) => eventTimeKey(node, feed.spec.name, "")),

@@ -4,7 +4,7 @@ import { canWiden } from "../../columns/widening.js";
 import { OncewardError } from "../../common/errors.js";
 import { meaningOf, type StateLayout, type StateMeaning, statefulNodesOf } from "../../plan/state-layout.js";
 import { fingerprintOf } from "../../plan/tree.js";
-import { operatorIdOf } from "../../state/keyspace.js";
+import { operatorIdOf } from "../../state/keys.js";
 import type { QuerySpec } from "../job-spec.js";
 
 /* Matches the operators of changed code to the state that the checkpoint holds. */

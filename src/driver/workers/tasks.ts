@@ -1,4 +1,7 @@
+import type { Table } from "../../columns/column.js";
+import { rowsFrom } from "../../columns/take.js";
 import type { Schema } from "../../columns/types.js";
+import { asBuffer } from "../../common/bytes.js";
 import { OncewardError } from "../../common/errors.js";
 import type { JsonObject } from "../../common/json.js";
 import { instantiate, type ModuleRef } from "../../common/module-ref.js";
@@ -20,12 +23,19 @@ import type { FrameReader, Records, StoredFrame } from "../../sources/source.js"
 import type { Disk } from "../../storage/disk.js";
 import { readRanges, type WalRange } from "../../wal/wal-range.js";
 import type { FrameMeta } from "../input/frame-meta.js";
+import { TaskMemory } from "./task-memory.js";
 
 /* The work that can leave the main thread. Tasks are plain data and change nothing, so running one again is safe. */
+
+type Loss = Pick<OncewardError, "facts" | "nextStep">;
+
+/** For each frame that was logged as a reference: its payload, or why that is gone. */
+export type Payloads = readonly (Uint8Array | Loss | undefined)[];
 
 export interface TaskInput {
   readonly reader: ModuleRef;
   readonly ranges: readonly WalRange[];
+  readonly payloads: Payloads;
   /** A frame that refers to input which has changed or gone becomes a dead letter, and no longer stops the job. */
   readonly skipsLostInput: boolean;
 }
@@ -39,6 +49,7 @@ export interface RecordCopy {
 export interface Encoded {
   readonly part: unknown;
   readonly rows: number;
+  /** In order. Their origins are rows of the table. */
   readonly rejections: readonly Rejection[];
 }
 
@@ -48,13 +59,11 @@ export interface ReadTask extends TaskInput {
   readonly outputMode: OutputMode;
   /** From the source to the last node that needs neither a closure nor state. An aggregate here is only folded. */
   readonly plan: PlanNode;
-  /** Given when the plan is the whole query. */
-  readonly encoder?: ModuleRef;
 }
 
 export interface ReadResult {
   readonly context: TaskContext;
-  readonly output: { rows: Rows } | { folded: Folded } | { encoded: Encoded | undefined };
+  readonly output: { rows: Rows } | { folded: Folded };
   /** The records behind the rejections so far, by origin. */
   readonly records: Map<number, RecordCopy>;
 }
@@ -62,7 +71,7 @@ export interface ReadResult {
 export type Task =
   | ReadTask
   | (TaskInput & { readonly kind: "describe"; readonly columns: Schema; readonly origins: readonly number[] })
-  | { readonly kind: "encode"; readonly encoder: ModuleRef; readonly rows: Rows };
+  | { readonly kind: "encode"; readonly encoder: ModuleRef; readonly table: Table };
 
 export interface TaskResults {
   read: ReadResult;
@@ -82,13 +91,20 @@ function copyRecords(records: Records, origins: readonly number[]): Map<number, 
 
 export const originsOf = (rejections: readonly Rejection[]) => rejections.flatMap(({ origin }) => origin ?? []);
 
-async function sortOutLost(reader: FrameReader, logged: readonly StoredFrame[], columns: Schema) {
+type LoggedFrame = Omit<StoredFrame, "payload"> & { readonly payload: Payloads[number] };
+
+function storedFrame({ payload, ...frame }: LoggedFrame): StoredFrame {
+  if (ArrayBuffer.isView(payload)) return { ...frame, payload: asBuffer(payload) };
+  throw new OncewardError("INPUT_CHANGED", payload!.facts, payload!.nextStep);
+}
+
+async function sortOutLost(reader: FrameReader, logged: readonly LoggedFrame[], columns: Schema) {
   const frames: StoredFrame[] = [];
   const lost: Rejection[] = [];
   for (const frame of logged) {
     try {
-      await reader.read([frame], columns);
-      frames.push(frame);
+      await reader.read([storedFrame(frame)], columns);
+      frames.push(storedFrame(frame));
     } catch (error) {
       if (!(error instanceof OncewardError) || error.code !== "INPUT_CHANGED") throw error;
       lost.push({ cause: "lost", reason: `${frame.records} records were skipped: ${error.facts.replace(/\.$/, "")}` });
@@ -109,17 +125,27 @@ function compile(plan: PlanNode, outputMode: OutputMode) {
 /** Runs tasks one at a time, and keeps the readers, encoders and compiled plans that they name. */
 export class TaskExecutor {
   private readonly made = new Map<string, unknown>();
+  private readonly memory = new TaskMemory();
 
   constructor(private readonly disk: Disk) {}
 
   async execute(task: Task): Promise<TaskResults[Task["kind"]]> {
+    let result: TaskResults[Task["kind"]] | undefined;
+    try {
+      return (result = await this.resultOf(task));
+    } finally {
+      this.memory.endTask(result);
+    }
+  }
+
+  private async resultOf(task: Task): Promise<TaskResults[Task["kind"]]> {
     switch (task.kind) {
       case "read":
         return this.read(task);
       case "describe":
         return copyRecords((await this.decode(task, task.columns)).records, task.origins);
       case "encode":
-        return this.encode(task.encoder, task.rows);
+        return this.encode(task.encoder, task.table);
     }
   }
 
@@ -134,40 +160,33 @@ export class TaskExecutor {
       rejections: lost,
     };
 
-    const origins = new Int32Array(records.table.length).map((_, row) => row);
+    const origins = rowsFrom(0, records.table.length);
     const decoded = dropFailures({ table: records.table, origins }, records.failures, "decode", context);
     const rows = steps.reduce((input, step) => step(input, context), decoded);
-    if (fold) {
-      const output = { folded: fold(rows, context) };
-      return { context, output, records: copyRecords(records, originsOf(context.rejections)) };
-    }
-    if (!task.encoder)
-      return { context, output: { rows }, records: copyRecords(records, originsOf(context.rejections)) };
-    const encoded = rows.table.length > 0 ? await this.encode(task.encoder, rows) : undefined;
-    const rejected = originsOf([...context.rejections, ...(encoded?.rejections ?? [])]);
-    return { context, output: { encoded }, records: copyRecords(records, rejected) };
+    const output = fold ? { folded: fold(rows, context) } : { rows };
+    return { context, output, records: copyRecords(records, originsOf(context.rejections)) };
   }
 
   private async decode(input: TaskInput, columns: Schema) {
     const reader = await this.once(input.reader, () => instantiate<FrameReader>(input.reader, this.disk));
-    const logged = (await readRanges<FrameMeta>(this.disk, input.ranges))
-      .filter(({ meta }) => meta.records > 0)
-      .map(({ meta, payload }) => ({ partition: "", ...meta, payload }));
+    const logged = (await readRanges<FrameMeta>(this.disk, input.ranges, this.memory.take))
+      .map(({ meta, payload }, index) => ({ partition: "", ...meta, payload: input.payloads[index] ?? payload }))
+      .filter(({ records }) => records > 0);
     const { frames, lost } = input.skipsLostInput
       ? await sortOutLost(reader, logged, columns)
-      : { frames: logged, lost: [] };
+      : { frames: logged.map(storedFrame), lost: [] };
     let end = 0;
     const runs = frames.map(({ partition, records }) => ({ partition, end: (end += records) }));
-    const records = await reader.read(frames, columns);
+    const records = await reader.read(frames, columns, this.memory.take);
     if (records.table.length !== end) throw new Error(`A reader gave ${records.table.length} rows for ${end} records.`);
     return { records, runs, lost };
   }
 
-  private async encode(ref: ModuleRef, rows: Rows): Promise<Encoded> {
+  private async encode(ref: ModuleRef, table: Table): Promise<Encoded> {
     const encoder = await this.once(ref, () => instantiate<TableEncoder>(ref));
-    const { part, failures } = await encoder.encode(rows.table);
-    const rejections = rejectionsOf(rows, failures, "sink");
-    return { part, rows: rows.table.length - rejections.length, rejections };
+    const { part, failures } = await encoder.encode(table);
+    const rejections = rejectionsOf({ table, origins: rowsFrom(0, table.length) }, failures, "sink");
+    return { part, rows: table.length - rejections.length, rejections };
   }
 
   private once<Made>(description: object, make: () => Made): Made {

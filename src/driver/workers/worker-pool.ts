@@ -6,6 +6,8 @@ import type { Task, TaskResults } from "./tasks.js";
 import type { Reply } from "./worker.js";
 
 const MOST_DEATHS_PER_TASK = 3;
+// Tasks make few objects, and a small young generation frees their buffers sooner.
+const YOUNG_HEAP_MB = 6;
 
 interface Assignment {
   readonly task: Task;
@@ -58,7 +60,10 @@ export class WorkerPool implements TaskRunner {
 
   private startWorker(): Worker {
     // Flags of the host program, such as --eval or a loader, are not meant for these threads.
-    const worker = new Worker(new URL("./worker.js", import.meta.url), { execArgv: [] });
+    const worker = new Worker(new URL("./worker.js", import.meta.url), {
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
+    });
     let cause: unknown;
     worker.on("message", (reply: Reply) => {
       const assignment = this.workers.get(worker);

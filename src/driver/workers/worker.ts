@@ -1,6 +1,7 @@
 import { parentPort } from "node:worker_threads";
 import { codeOf, messageOf, OncewardError } from "../../common/errors.js";
 import { nodeDisk } from "../../storage/node-disk.js";
+import { buffersIn } from "./task-memory.js";
 import { type Task, TaskExecutor } from "./tasks.js";
 
 /* The entry point of a worker thread. */
@@ -13,15 +14,6 @@ export type Reply =
 
 // Smaller buffers may be slices of Node's shared slab, and are cheap to copy.
 const SMALLEST_MOVED_BYTES = 2 ** 16;
-
-function collectBuffers(value: unknown, buffers: Set<ArrayBuffer>): Set<ArrayBuffer> {
-  if (ArrayBuffer.isView(value)) {
-    if (value.byteLength >= SMALLEST_MOVED_BYTES && value.buffer instanceof ArrayBuffer) buffers.add(value.buffer);
-  } else if (typeof value === "object" && value !== null) {
-    for (const member of Object.values(value)) collectBuffers(member, buffers);
-  }
-  return buffers;
-}
 
 function replyFor(error: unknown): Reply {
   if (error instanceof OncewardError) {
@@ -36,6 +28,6 @@ const executor = new TaskExecutor(nodeDisk);
 port.on("message", (task: Task) => {
   void executor
     .execute(task)
-    .then((result) => port.postMessage({ kind: "done", result }, [...collectBuffers(result, new Set())]))
+    .then((result) => port.postMessage({ kind: "done", result }, [...buffersIn(result, SMALLEST_MOVED_BYTES)]))
     .catch((error) => port.postMessage(replyFor(error)));
 });

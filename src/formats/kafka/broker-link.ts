@@ -3,7 +3,7 @@ import { createRequire } from "node:module";
 import type { Socket } from "node:net";
 import type { Broker, ISocketFactory, Logger, SASLOptions } from "kafkajs";
 import { codeOf, messageOf, OncewardError } from "../../common/errors.js";
-import { connectSocket } from "./broker-socket.js";
+import { type AnswerRoom, connectSocket } from "./broker-socket.js";
 import { addressText, type ClientConfig, type KafkaSasl } from "./client-options.js";
 import type { Address } from "./metadata-exchange.js";
 import { type Exchange, WireReader, WireWriter } from "./wire.js";
@@ -84,6 +84,8 @@ function mend(connection: Connection): void {
 export class BrokerLink {
   isClosed = false;
   private socket: Socket | undefined;
+  /** Those of the requests under way. */
+  private readonly rooms: (AnswerRoom | undefined)[] = [];
   private connecting: Promise<void> | undefined;
   private readonly connection: Connection;
   private readonly broker: InternalBroker;
@@ -95,7 +97,7 @@ export class BrokerLink {
   ) {
     const socketFactory: ISocketFactory = ({ onConnect }) => {
       if (this.isClosed || this.socket) throw new Error("the connection was closed");
-      this.socket = connectSocket(address, config.ssl, onConnect);
+      this.socket = connectSocket(address, config.ssl, onConnect, (sizeBytes) => this.allocate(sizeBytes));
       return this.socket.on("end", () => this.close()).on("close", () => this.close());
     };
     const connectionPool = new Pool({
@@ -114,8 +116,9 @@ export class BrokerLink {
     this.broker = new KafkajsBroker({ connectionPool, logger: silent, allowAutoTopicCreation: false });
   }
 
-  /** Sends a request of our own, in the newest version that both sides know. */
-  exchange<Answer>(exchange: Exchange<Answer>): Promise<Answer> {
+  /** Sends a request of our own, in the newest version that both sides know. The answer may lie in `room`. */
+  exchange<Answer>(exchange: Exchange<Answer>, room?: AnswerRoom): Promise<Answer> {
+    this.rooms.push(room);
     return this.whenConnected(async () => {
       const version = this.versionFor(exchange);
       const flexible = version >= exchange.firstFlexibleVersion;
@@ -130,7 +133,7 @@ export class BrokerLink {
       const reader = new WireReader(answer as Buffer, flexible);
       reader.tags();
       return exchange.read(reader, version);
-    });
+    }).finally(() => this.rooms.splice(this.rooms.indexOf(room), 1));
   }
 
   /** The first offset of each partition at or after a time, or -1. The times -1 and -2 mean the end and the start. */
@@ -164,6 +167,12 @@ export class BrokerLink {
   close(reason = "the connection was closed"): void {
     this.isClosed = true;
     this.socket?.destroy(new Error(reason));
+  }
+
+  private allocate(sizeBytes: number): Buffer {
+    // With several requests under way, it is not known whose answer this is.
+    const room = this.rooms.length === 1 ? this.rooms[0] : undefined;
+    return room?.take(sizeBytes) ?? Buffer.allocUnsafe(sizeBytes);
   }
 
   private versionFor({ name, apiKey, oldestVersion, newestVersion }: Exchange<unknown>): number {

@@ -7,13 +7,33 @@ const KEEP_ALIVE_MS = 60_000;
 /** The first bytes of a TLS alert or of an HTTP answer read as a larger size than this. */
 const MAX_ANSWER_BYTES = 300 * 2 ** 20;
 
+const LEAST_ROOM_BYTES = 64 * 1024;
+const MOST_ROOM_BYTES = 16 * 2 ** 20;
+
+/** Memory for one large answer after another. Fresh buffers cost page faults and collections. */
+export class AnswerRoom {
+  private bytes = Buffer.alloc(0);
+
+  take(sizeBytes: number): Buffer {
+    // Small answers include those of a sign-in, which kafkajs may keep.
+    if (sizeBytes < LEAST_ROOM_BYTES || sizeBytes > MOST_ROOM_BYTES) return Buffer.allocUnsafe(sizeBytes);
+    if (this.bytes.length < sizeBytes) this.bytes = Buffer.allocUnsafeSlow(Math.min(2 * sizeBytes, MOST_ROOM_BYTES));
+    return this.bytes.subarray(0, sizeBytes);
+  }
+}
+
 /**
  * A socket whose "data" events are whole answers, with their size in front. Each is read straight into one buffer,
  * where a plain socket would give many small ones to join.
  */
-export function connectSocket(address: Address, ssl: tls.ConnectionOptions | undefined, ready: () => void): net.Socket {
+export function connectSocket(
+  address: Address,
+  ssl: tls.ConnectionOptions | undefined,
+  ready: () => void,
+  allocate = (sizeBytes: number): Buffer => Buffer.allocUnsafe(sizeBytes),
+): net.Socket {
   const size = Buffer.alloc(SIZE_BYTES);
-  let target = size;
+  let target: Buffer = size;
   let filledBytes = 0;
 
   function onBytes(count: number): boolean {
@@ -27,7 +47,7 @@ export function connectSocket(address: Address, ssl: tls.ConnectionOptions | und
     } else if (size.readUInt32BE() < SIZE_BYTES || size.readUInt32BE() > MAX_ANSWER_BYTES) {
       socket.destroy(new Error("the answer is not in Kafka's protocol (the port may expect TLS)"));
     } else {
-      target = Buffer.allocUnsafe(SIZE_BYTES + size.readUInt32BE());
+      target = allocate(SIZE_BYTES + size.readUInt32BE());
       filledBytes = size.copy(target);
     }
     return true;

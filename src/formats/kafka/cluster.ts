@@ -2,6 +2,8 @@ import { BrokerLink } from "./broker-link.js";
 import { addressText, type ClientConfig } from "./client-options.js";
 import { type Address, metadataExchange, type TopicMetadata } from "./metadata-exchange.js";
 
+export const REQUEST_TIMEOUT_MS = 30_000;
+
 /** The connections to one cluster. They are made on first use, and made again after they break. */
 export class Cluster {
   private readonly links = new Map<string, BrokerLink>();

@@ -1,21 +1,16 @@
-import { decodeCells } from "../../columns/cell-codec.js";
+import { StructBuilder } from "../../columns/builder.js";
+import { readCells } from "../../columns/cell-codec.js";
 import type { Cell, RowFailure } from "../../columns/column.js";
+import { widenCell } from "../../columns/widening.js";
+import type { ByteRange } from "../../common/byte-range.js";
 import { messageOf } from "../../common/errors.js";
 import type { AggregateNode } from "../../plan/plan-node.js";
-import type { Key } from "../../state/changes.js";
-import { partsOfKey } from "../../state/keyspace.js";
+import { ownPartOf } from "../../state/keys.js";
 import type { StateStore } from "../../state/state-store.js";
 import { checkVersion } from "../../storage/stored-format.js";
 import { Watermarks } from "../event-time.js";
 import { dropFailures, inSlices, type Rows, type TaskContext, type Timing } from "../rows.js";
-import {
-  type Emission,
-  type OperatorSetting,
-  rowsOfCells,
-  Slots,
-  type StatefulOperator,
-  widened,
-} from "../stateful.js";
+import { type Emission, type OperatorSetting, Slots, type StatefulOperator } from "../stateful.js";
 import { closingKeyIn, compileFold, type Fold, type Folded } from "./fold.js";
 import { type Accumulator, ACCUMULATOR_VERSION, accumulatorFor } from "./functions/index.js";
 import type { Span } from "./windows.js";
@@ -23,7 +18,7 @@ import type { Span } from "./windows.js";
 const COPIES_AT_ONCE = 50_000;
 
 export interface Group {
-  readonly key: Key;
+  readonly key: ByteRange;
   /** Of its window or session. */
   readonly span?: Span;
   readonly accumulators: readonly Cell[];
@@ -73,31 +68,47 @@ export abstract class AggregateBase implements StatefulOperator {
 
   /** Accumulators are stored as their version, then their slots. */
   protected pack(accumulators: readonly Cell[]): Cell[] {
-    return [ACCUMULATOR_VERSION, ...this.slots.pack(accumulators)];
+    return this.slots.pack(accumulators, [ACCUMULATOR_VERSION]);
   }
 
   /** An aggregate that was added after the value was stored starts from nothing. */
-  protected unpack([version, ...packed]: readonly Cell[]): Cell[] {
-    checkVersion("An aggregate's state", version as number, ACCUMULATOR_VERSION);
-    return this.slots.unpack(packed).map((cell, call) => cell ?? this.accumulators[call]!.empty);
+  protected unpack(packed: readonly Cell[]): Cell[] {
+    checkVersion("An aggregate's state", packed[0] as number, ACCUMULATOR_VERSION);
+    const cells = this.slots.unpack(packed, 1);
+    for (let call = 0; call < cells.length; call++) cells[call] ??= this.accumulators[call]!.empty;
+    return cells;
   }
 
-  protected rowsOf(groups: readonly Group[], task: TaskContext): Rows {
+  /** Each group goes straight into the columns, so that nothing made for it lives long enough to be costly. */
+  protected rowsOf<Item>(items: readonly Item[], groupOf: (item: Item) => Group, task: TaskContext): Rows {
     const { schema } = this.node;
     const failures: RowFailure[] = [];
-    const cells = groups.map(({ key, span, accumulators }, row) => {
-      const columnKeys = decodeCells(partsOfKey(key).ownKey);
-      const keys = this.node.keys.flatMap((part): Cell[] => (part.kind === "column" ? [columnKeys.shift()!] : span!));
-      const results = accumulators.map((accumulator, call) => {
+    const rows = new StructBuilder(schema, items.length);
+    for (let row = 0; row < items.length; row++) {
+      const group = groupOf(items[row]!);
+      const cells = this.keyCellsOf(group);
+      for (let call = 0; call < this.accumulators.length; call++) {
         try {
-          return this.accumulators[call]!.result(accumulator);
+          cells.push(this.accumulators[call]!.result(group.accumulators[call]!));
         } catch (error) {
-          failures.push({ row, reason: `"${schema[keys.length + call]!.name}": ${messageOf(error)}` });
-          return null;
+          failures.push({ row, reason: `"${schema[cells.length]!.name}": ${messageOf(error)}` });
+          cells.push(null);
         }
-      });
-      return [...widened(keys, schema.slice(0, keys.length)), ...results];
-    });
-    return dropFailures(rowsOfCells(schema, cells), failures, "expression", task);
+      }
+      rows.appendValue(cells);
+    }
+    const table = { schema, length: items.length, columns: rows.children.map((column) => column.finish()) };
+    return dropFailures({ table, origins: null }, failures, "expression", task);
+  }
+
+  private keyCellsOf({ key, span }: Group): Cell[] {
+    const { keys, schema } = this.node;
+    const stored = readCells(ownPartOf(key));
+    const cells: Cell[] = [];
+    for (const part of keys) {
+      if (part.kind === "column") cells.push(widenCell(stored.shift()!, schema[cells.length]!.type));
+      else cells.push(span![0], span![1]);
+    }
+    return cells;
   }
 }

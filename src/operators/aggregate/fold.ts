@@ -1,22 +1,24 @@
 import { type Cell, type Column, columnNamed } from "../../columns/column.js";
 import { t } from "../../columns/t.js";
 import { takeColumn } from "../../columns/take.js";
+import { type ByteList, itemAt } from "../../common/byte-range.js";
+import { ByteWriter } from "../../common/byte-writer.js";
 import { closingKeyOf } from "../../plan/lineage.js";
 import type { OutputMode } from "../../plan/output-mode.js";
 import type { AggregateNode } from "../../plan/plan-node.js";
-import type { Key } from "../../state/changes.js";
-import { localKey } from "../../state/keyspace.js";
+import { writeLocalKey } from "../../state/keys.js";
 import { evaluateAll } from "../evaluate-rows.js";
 import { Watermarks } from "../event-time.js";
 import type { Rows, TaskContext, UserFunctions } from "../rows.js";
-import { cellsAt, ownKeyOf } from "../stateful.js";
+import { ownKeysOf } from "../stateful.js";
 import { accumulatorFor } from "./functions/index.js";
 import { groupRows } from "./grouping.js";
 import { closingTimes, dropRowsWithoutGroup, sessionsOf, slide, type Span } from "./windows.js";
 
 /** One task's rows folded by group, ready to merge into the state. */
 export interface Folded {
-  readonly keys: readonly Key[];
+  /** The local key of each group. */
+  readonly keys: ByteList;
   /** For each call, an accumulator for each key. */
   readonly accumulators: readonly (readonly Cell[])[];
   /** For sessions: one for each key, and a key comes once for each of its sessions. */
@@ -29,6 +31,22 @@ export type Fold = (rows: Rows, task: TaskContext, closedMs?: number) => Folded;
 /** In complete mode no group ever closes. */
 export const closingKeyIn = (node: AggregateNode, outputMode: OutputMode) =>
   outputMode === "complete" ? undefined : closingKeyOf(node);
+
+function localKeysOf(keyColumns: readonly Column[], timesMs: Float64Array, rows: Int32Array): ByteList {
+  const ownKeys = ownKeysOf(
+    keyColumns.map((column) => takeColumn(column, rows)),
+    rows.length,
+  );
+  const out = new ByteWriter(2 * ownKeys.offsets[rows.length]!);
+  const offsets = writeLocalKeys(out, ownKeys, timesMs, rows);
+  return { view: out.view, offsets };
+}
+
+function writeLocalKeys(out: ByteWriter, ownKeys: ByteList, timesMs: Float64Array, rows: Int32Array): Int32Array {
+  const offsets = new Int32Array(rows.length + 1);
+  for (let i = 0; i < rows.length; i++) offsets[i + 1] = writeLocalKey(out, timesMs[rows[i]!]!, itemAt(ownKeys, i)).end;
+  return offsets;
+}
 
 /** The half of an aggregate that needs no state, and so can run on a worker thread. */
 export function compileFold(node: AggregateNode, outputMode: OutputMode, functions: UserFunctions): Fold {
@@ -62,7 +80,7 @@ export function compileFold(node: AggregateNode, outputMode: OutputMode, functio
     const sessions = timeKey?.kind === "session" ? sessionsOf(rows, timeKey, byKey) : undefined;
     const grouping = sessions ?? byKey;
     return {
-      keys: grouping.firstRows.map((row) => localKey(endsMs[row]!, ownKeyOf(cellsAt(keyColumns, row)))),
+      keys: localKeysOf(keyColumns, endsMs, new Int32Array(grouping.firstRows)),
       accumulators: accumulators.map((each, call) =>
         each.fold(columns.splice(0, node.calls[call]!.args.length), grouping),
       ),

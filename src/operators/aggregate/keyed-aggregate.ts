@@ -1,26 +1,23 @@
-import { decodeCells, encodeCells } from "../../columns/cell-codec.js";
+import { encodeCells, readCells, writeCells } from "../../columns/cell-codec.js";
 import type { Cell } from "../../columns/column.js";
-import { asBuffer } from "../../common/bytes.js";
+import { type ByteRange, itemAt, itemCount, NO_BYTES } from "../../common/byte-range.js";
+import { ByteWriter } from "../../common/byte-writer.js";
 import type { AggregateNode, WindowKey } from "../../plan/plan-node.js";
-import type { Entry, Key } from "../../state/changes.js";
-import {
-  ALL_KEYS,
-  Keyspace,
-  keysInTime,
-  localKey,
-  ordinalSuffix,
-  OWN_ENTRY,
-  partsOfKey,
-} from "../../state/keyspace.js";
-import type { StateStore } from "../../state/state-store.js";
+import { ALL_KEYS, keysInTime, localKey, OWN_ENTRY, timeOfKey, writeOrdinal } from "../../state/keys.js";
+import { type Entry, Keyspace } from "../../state/keyspace.js";
+import { ABSENT, sizeOfValue, type StateStore } from "../../state/state-store.js";
 import type { TaskContext, Timing } from "../rows.js";
 import { decodeValue, type Emission, encodeValue, type OperatorSetting } from "../stateful.js";
 import { AggregateBase, type Group } from "./aggregate-base.js";
 import type { Folded } from "./fold.js";
 import type { Accumulator } from "./functions/index.js";
 
-const MEMBER = Buffer.alloc(0);
 const GROUPS_AT_ONCE = 10_000;
+
+interface Keyspaces {
+  readonly groups: Keyspace;
+  readonly members: Keyspace;
+}
 
 /** Stands in for a distinct count, whose members are entries of their own so that memory does not grow with them. */
 const MEMBER_COUNT: Accumulator = {
@@ -43,29 +40,36 @@ export class KeyedAggregate extends AggregateBase {
   }
 
   override *merge(folded: Folded, state: StateStore): Generator<Emission> {
-    const { groups, members } = this.open(state);
-    for (const [group, key] of folded.keys.entries()) {
-      const stored = groups.get(key);
-      const before = stored && this.unpack(decodeCells(stored));
-      const merged = this.accumulators.map((accumulator, call) => {
+    const keyspaces = this.open(state);
+    const count = itemCount(folded.keys);
+    for (let start = 0; start < count; start += GROUPS_AT_ONCE) {
+      this.mergeGroups(folded, start, Math.min(start + GROUPS_AT_ONCE, count), keyspaces);
+      yield undefined;
+    }
+  }
+
+  private mergeGroups(folded: Folded, start: number, end: number, { groups, members }: Keyspaces): void {
+    const { accumulators } = this;
+    const value = new ByteWriter();
+    const merged: Cell[] = [];
+    for (let group = start; group < end; group++) {
+      const key = itemAt(folded.keys, group);
+      const stored = groups.find(key);
+      const before = stored && this.unpack(readCells(stored));
+      const beforeBytes = sizeOfValue(stored);
+      for (let call = 0; call < accumulators.length; call++) {
         let added = folded.accumulators[call]![group]!;
-        if (accumulator === MEMBER_COUNT)
-          added = addMembers(members, key + ordinalSuffix(this.slots.places[call]!), added);
-        return before ? accumulator.merge(before[call]!, added) : added;
-      });
-      groups.set(key, encodeCells(this.pack(merged)));
-      if ((group + 1) % GROUPS_AT_ONCE === 0) yield undefined;
+        if (accumulators[call] === MEMBER_COUNT) added = addMembers(members, key, this.slots.places[call]!, added);
+        merged[call] = before ? accumulators[call]!.merge(before[call]!, added) : added;
+      }
+      groups.put(key, writeCells(value.clear(), this.pack(merged)), beforeBytes);
     }
   }
 
   override async *finish(task: TaskContext, state: StateStore): AsyncGenerator<Emission> {
     const { groups, members } = this.open(state);
     const { outputMode } = this.setting;
-    const rowsIn = (page: readonly Entry[]) =>
-      this.rowsOf(
-        page.map((entry) => this.groupOf(entry)),
-        task,
-      );
+    const rowsIn = (page: readonly Entry[]) => this.rowsOf(page, (entry) => this.groupOf(entry), task);
     if (this.node.keys.length === 0) {
       // As in Spark, an aggregate without keys has its one row even when there was no input.
       const onlyKey = localKey(0, encodeCells([]));
@@ -98,14 +102,14 @@ export class KeyedAggregate extends AggregateBase {
     return stored ? (decodeValue(stored)[0] as number) : -Infinity;
   }
 
-  private groupOf([key, value]: Entry): Group {
-    const accumulators = this.unpack(decodeCells(value));
+  private groupOf({ key, value }: Entry): Group {
+    const accumulators = this.unpack(readCells(value));
     if (!this.window) return { key, accumulators };
-    const endMs = partsOfKey(key).timeMs;
+    const endMs = timeOfKey(key);
     return { key, accumulators, span: [BigInt(endMs - this.window.sizeMs) * 1000n, BigInt(endMs) * 1000n] };
   }
 
-  private open(state: StateStore) {
+  private open(state: StateStore): Keyspaces {
     const { id } = this.setting.layout;
     const groups = new Keyspace(state, id);
     if (this.setting.outputMode === "update") groups.watch();
@@ -113,13 +117,15 @@ export class KeyedAggregate extends AggregateBase {
   }
 }
 
+const memberKey = new ByteWriter();
+
 /** Returns how many of them are new. */
-function addMembers(members: Keyspace, prefix: Key, encoded: Cell): number {
+function addMembers(members: Keyspace, group: ByteRange, slot: number, encoded: Cell): number {
   let added = 0;
   for (const member of encoded as Uint8Array[]) {
-    const key = prefix + asBuffer(member).toString("latin1");
-    if (members.get(key)) continue;
-    members.set(key, MEMBER);
+    writeOrdinal(memberKey.clear().range(group), slot).bytes(member);
+    if (members.find(memberKey)) continue;
+    members.put(memberKey, NO_BYTES, ABSENT);
     added++;
   }
   return added;

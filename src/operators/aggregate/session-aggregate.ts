@@ -1,11 +1,13 @@
 import type { Cell } from "../../columns/column.js";
 import { floorDivide } from "../../columns/scalars.js";
-import type { Key } from "../../state/changes.js";
-import { ALL_KEYS, Keyspace } from "../../state/keyspace.js";
+import { type ByteRange, compareRanges, itemAt, itemCount, latin1Of, rangeOf } from "../../common/byte-range.js";
+import { rangeOfKey } from "../../state/changes.js";
+import { ALL_KEYS } from "../../state/keys.js";
+import { Keyspace } from "../../state/keyspace.js";
 import type { StateStore } from "../../state/state-store.js";
 import { TimeIndex } from "../../state/time-index.js";
 import type { TaskContext, Timing } from "../rows.js";
-import { decodeValue, type Emission, encodeValue } from "../stateful.js";
+import { type Emission, encodeValue, readValue } from "../stateful.js";
 import { AggregateBase, type Group } from "./aggregate-base.js";
 import type { Folded } from "./fold.js";
 import type { Span } from "./windows.js";
@@ -18,16 +20,16 @@ const closesAtMs = (session: Session | undefined) => session && Number(floorDivi
 export class SessionAggregate extends AggregateBase {
   override merge({ keys, accumulators, spans }: Folded, state: StateStore): Emission[] {
     const { open, closings } = this.open(state);
-    for (let group = 0; group < keys.length;) {
-      const key = keys[group]!;
-      const before = this.decode(key, open.get(key));
+    for (let group = 0; group < itemCount(keys);) {
+      const key = itemAt(keys, group);
+      const before = this.decode(key, open.find(key));
       let sessions = before;
-      for (; keys[group] === key; group++) {
+      for (; group < itemCount(keys) && compareRanges(itemAt(keys, group), key) === 0; group++) {
         const added = accumulators.map((ofCall) => ofCall[group]!);
         sessions = this.withSession(sessions, { key, span: spans![group]!, accumulators: added });
       }
-      open.set(key, this.encode(sessions));
-      if (this.closes) closings.move(key, closesAtMs(before[0]), closesAtMs(sessions[0]));
+      open.put(key, this.encode(sessions));
+      if (this.closes) closings.move(latin1Of(key), closesAtMs(before[0]), closesAtMs(sessions[0]));
     }
     return [];
   }
@@ -37,7 +39,8 @@ export class SessionAggregate extends AggregateBase {
     if (task.isFinal || this.setting.outputMode === "complete") {
       for await (const page of open.scan([ALL_KEYS])) {
         yield this.rowsOf(
-          page.flatMap(([key, value]) => this.decode(key, value)),
+          page.flatMap(({ key, value }) => this.decode(key, value)),
+          (session) => session,
           task,
         );
       }
@@ -45,14 +48,15 @@ export class SessionAggregate extends AggregateBase {
     }
     const watermarkMs = this.watermarks.currentMs(task);
     for await (const keys of closings.takeThrough(watermarkMs)) {
-      const closed = keys.flatMap((key) => {
-        const sessions = this.decode(key, open.get(key));
+      const closed = keys.flatMap((name) => {
+        const key = rangeOfKey(name);
+        const sessions = this.decode(key, open.find(key));
         const left = sessions.filter((session) => closesAtMs(session)! > watermarkMs);
-        open.set(key, left.length > 0 ? this.encode(left) : null);
-        closings.move(key, undefined, closesAtMs(left[0]));
+        open.put(key, left.length > 0 ? this.encode(left) : null);
+        closings.move(name, undefined, closesAtMs(left[0]));
         return sessions.slice(0, sessions.length - left.length);
       });
-      yield this.rowsOf(closed, task);
+      yield this.rowsOf(closed, (session) => session, task);
     }
   }
 
@@ -78,12 +82,12 @@ export class SessionAggregate extends AggregateBase {
     return [...earlier, merged, ...later];
   }
 
-  private encode(sessions: readonly Session[]): Buffer {
-    return encodeValue(sessions.map(({ span, accumulators }) => [span, this.pack(accumulators)]));
+  private encode(sessions: readonly Session[]): ByteRange {
+    return rangeOf(encodeValue(sessions.map(({ span, accumulators }) => [span, this.pack(accumulators)])));
   }
 
-  private decode(key: Key, value: Buffer | undefined): Session[] {
-    const stored = (value ? decodeValue(value) : []) as [Span, Cell[]][];
+  private decode(key: ByteRange, value: ByteRange | null): Session[] {
+    const stored = (value ? readValue(value) : []) as [Span, Cell[]][];
     return stored.map(([span, packed]) => ({ key, span, accumulators: this.unpack(packed) }));
   }
 

@@ -1,6 +1,6 @@
 import { columnNamed, type Int64Column, type RowFailure } from "../../columns/column.js";
 import type { GroupKey, SessionKey, WindowKey } from "../../plan/plan-node.js";
-import { millisecondsOf, passedAtMsOf, timeText } from "../event-time.js";
+import { millisecondsOf, passedAtMsOf, rowsNotAfter, timeText } from "../event-time.js";
 import { reject, type Rows, type TaskContext, withoutFailures } from "../rows.js";
 import type { Grouping } from "./grouping.js";
 
@@ -13,10 +13,14 @@ export function lastWindowEndMs(timeMs: number, { sizeMs, slideMs, offsetMs }: W
 
 /** For each row, the watermark that closes the last group it belongs to. NaN where its time is null. */
 export function closingTimes(rows: Rows, key: GroupKey): Float64Array {
-  if (key.kind === "window")
-    return millisecondsOf(rows.table, key.column).map((timeMs) => lastWindowEndMs(timeMs, key));
+  if (key.kind === "window") return toWindowEnds(millisecondsOf(rows.table, key.column), key);
   const times = passedAtMsOf(rows.table, key.column);
   return key.kind === "session" ? times.map((timeMs) => timeMs + key.gapMs) : times;
+}
+
+function toWindowEnds(timesMs: Float64Array, key: WindowKey): Float64Array {
+  for (let row = 0; row < timesMs.length; row++) timesMs[row] = lastWindowEndMs(timesMs[row]!, key);
+  return timesMs;
 }
 
 /** Rejects the rows that have no time, or whose groups are all closed. */
@@ -24,14 +28,16 @@ export function dropRowsWithoutGroup(rows: Rows, key: GroupKey, closedThroughMs:
   const group = key.kind === "column" ? "group" : key.kind;
   const timeless: RowFailure[] = [];
   const late: RowFailure[] = [];
-  closingTimes(rows, key).forEach((endMs, row) => {
+  const endsMs = closingTimes(rows, key);
+  for (const row of rowsNotAfter(endsMs, closedThroughMs)) {
+    const endMs = endsMs[row]!;
     if (Number.isNaN(endMs)) {
       timeless.push({ row, reason: `"${key.column}" is null, so the row is in no ${group}` });
     } else if (endMs <= closedThroughMs) {
       const reason = `its ${group} ended at ${timeText(endMs)}, and the watermark was ${timeText(closedThroughMs)}`;
       late.push({ row, reason });
     }
-  });
+  }
   reject(rows, timeless, "event-time", task);
   reject(rows, late, "late", task);
   return withoutFailures(rows, [...timeless, ...late]);

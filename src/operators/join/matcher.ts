@@ -1,14 +1,16 @@
 import { tableOfCells } from "../../columns/builder.js";
-import type { Cell, RowFailure, Table } from "../../columns/column.js";
+import { type Cell, isValid, type RowFailure, type Table } from "../../columns/column.js";
 import { rowsWhere, takeRows } from "../../columns/take.js";
 import type { Schema } from "../../columns/types.js";
+import { type ByteRange, itemAt } from "../../common/byte-range.js";
 import { type JoinTerms, joinTermsOf, otherSide, type Side } from "../../plan/join-terms.js";
 import type { JoinNode } from "../../plan/plan-node.js";
 import { withoutVersion } from "../../plan/static-table.js";
 import { isTable } from "../../plan/tree.js";
 import { checkConditions, evaluateIn } from "../evaluate-rows.js";
 import { keepRows, originsAt, reject, type Rows, type TaskContext, type UserFunctions } from "../rows.js";
-import { cellsAt, ownKeyOf } from "../stateful.js";
+import { ownKeysOf } from "../stateful.js";
+import type { StoredRow } from "./row-index.js";
 
 // One row can match any number of others, so pairs are checked and passed on this many at a time.
 const PAIRS_AT_ONCE = 10_000;
@@ -18,8 +20,9 @@ export const [UNMATCHED, MATCHED, FAILED] = [0, 1, 2];
 
 export interface Keyed {
   readonly rows: Rows;
-  /** For each row. Undefined where the row fails the terms about its own side. */
-  readonly keys: readonly (Buffer | undefined)[];
+  /** False where the row fails the terms about its own side. */
+  readonly hasKey: (row: number) => boolean;
+  readonly keyOf: (row: number) => ByteRange;
   /** Whether a row has a key with no null in it that could equal nothing. */
   readonly canMatch: (row: number) => boolean;
   readonly fates: Uint8Array;
@@ -32,9 +35,16 @@ export function rowsWith({ rows, fates }: Keyed, test: (fate: number, row: numbe
   );
 }
 
-export interface Match<Other> {
+export interface Match {
   readonly row: number;
-  readonly other: Other;
+  readonly other: StoredRow;
+}
+
+/** The other side's rows. */
+export interface Partners {
+  find(key: ByteRange): Iterable<StoredRow>;
+  /** A stored row's cells as that side's columns hold them. */
+  columnCells(stored: Cell[]): Cell[];
 }
 
 /** What the two kinds of join share: finding keys, checking pairs, and putting the sides together. */
@@ -65,34 +75,37 @@ export class Matcher {
     for (const { row, reason } of results.flatMap((result) => result.failures))
       failures.push({ row: passing[row]!, reason });
 
-    const hasWholeKey = new Uint8Array(length);
-    const keys = new Array<Buffer | undefined>(length);
-    const keyed = { rows, keys, fates: new Uint8Array(length), canMatch: (row: number) => hasWholeKey[row] === 1 };
-    this.fail(keyed, failures, task);
+    const fates = new Uint8Array(length);
+    this.fail({ rows, fates }, failures, task);
     const columns = results.map((result) => result.column);
-    passing.forEach((row, index) => {
-      if (keyed.fates[row] === FAILED) return;
-      const cells = cellsAt(columns, index);
-      keys[row] = ownKeyOf(cells);
-      hasWholeKey[row] = Number(cells.every((cell, key) => cell !== null || this.terms.nullsMatch[key]));
-    });
-    return keyed;
+    const keys = ownKeysOf(columns, passing.length);
+    const keyIndexes = new Int32Array(length).fill(-1);
+    passing.forEach((row, index) => (keyIndexes[row] = fates[row] === FAILED ? -1 : index));
+    const mayLack = columns.filter((column, key) => column.validity && !this.terms.nullsMatch[key]);
+    const hasKey = (row: number) => keyIndexes[row] !== -1;
+    return {
+      rows,
+      fates,
+      hasKey,
+      keyOf: (row) => itemAt(keys, keyIndexes[row]!),
+      canMatch: (row) => hasKey(row) && mayLack.every((column) => isValid(column, keyIndexes[row]!)),
+    };
   }
 
   /** Pairs each row with the other side's rows of its key, and gives the pairs for which the rest of the terms hold. */
-  *matches<Other extends { readonly cells: Cell[] }>(
+  *matches(
     keyed: Keyed,
     side: Side,
     task: TaskContext,
-    candidatesFor: (key: Buffer) => Iterable<Other>,
-  ): Generator<{ pairs: Match<Other>[]; joined: Rows }> {
-    const { rows, keys, canMatch, fates } = keyed;
-    let pairs: Match<Other>[] = [];
+    partners: Partners,
+  ): Generator<{ pairs: Match[]; joined: Rows }> {
+    const { rows, keyOf, canMatch, fates } = keyed;
+    let pairs: Match[] = [];
     const check = () => {
-      const own = Int32Array.from(pairs, (pair) => pair.row);
+      const own = new Int32Array(pairs.map((pair) => pair.row));
       const others = tableOfCells(
         this.schemas[otherSide(side)]!,
-        pairs.map((pair) => pair.other.cells),
+        pairs.map((pair) => partners.columnCells(pair.other.cells)),
       );
       const joined = { table: this.sideBySide(side, takeRows(rows.table, own), others), origins: originsAt(rows, own) };
       const { passing, failures } = checkConditions(this.terms.rest, joined, task, this.functions);
@@ -102,11 +115,14 @@ export class Matcher {
         task,
       );
       for (const index of passing) fates[own[index]!] ||= MATCHED;
-      return { pairs: Array.from(passing, (index) => pairs[index]!), joined: keepRows(joined, passing) };
+      return {
+        pairs: passing.length === pairs.length ? pairs : Array.from(passing, (index) => pairs[index]!),
+        joined: keepRows(joined, passing),
+      };
     };
 
-    for (const row of rowsWhere(keys.length, canMatch)) {
-      for (const other of candidatesFor(keys[row]!)) {
+    for (const row of rowsWhere(fates.length, canMatch)) {
+      for (const other of partners.find(keyOf(row))) {
         if (pairs.push({ row, other }) < PAIRS_AT_ONCE) continue;
         yield check();
         pairs = [];
@@ -124,7 +140,11 @@ export class Matcher {
   }
 
   /** Each row is rejected once, however many of its pairs fail. */
-  private fail({ rows, fates }: Keyed, failures: readonly RowFailure[], task: TaskContext): void {
+  private fail(
+    { rows, fates }: Pick<Keyed, "rows" | "fates">,
+    failures: readonly RowFailure[],
+    task: TaskContext,
+  ): void {
     reject(
       rows,
       failures.filter(({ row }) => fates[row] !== FAILED),

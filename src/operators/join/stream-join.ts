@@ -1,37 +1,37 @@
 import type { Cell } from "../../columns/column.js";
+import { ByteWriter } from "../../common/byte-writer.js";
 import { otherSide, type Side } from "../../plan/join-terms.js";
 import { eventTimesOf } from "../../plan/lineage.js";
 import type { JoinNode } from "../../plan/plan-node.js";
-import { ALL_KEYS, Keyspace, localKey } from "../../state/keyspace.js";
 import type { StateStore } from "../../state/state-store.js";
-import { TimeIndex } from "../../state/time-index.js";
 import { passedAtMsOf, Watermarks } from "../event-time.js";
 import type { Rows, TaskContext, Timing } from "../rows.js";
 import {
-  cellsAt,
-  decodeValue,
   type Emission,
   type OperatorSetting,
   rowsOfCells,
   Slots,
   type StatefulOperator,
   widened,
+  writeValue,
 } from "../stateful.js";
 import { FAILED, type Keyed, MATCHED, Matcher, rowsWith, UNMATCHED } from "./matcher.js";
-import { RowIndex } from "./row-index.js";
+import { WaitingRows } from "./waiting-rows.js";
 
 const SIDES = [0, 1] as const;
 
 // A row whose bounded time is null can match nothing, so it goes at the first watermark.
 const LONG_AGO_MS = -(2 ** 49);
 
-/** Joins two streams. Each side's rows wait in the state, as whether they have matched and then their slots. */
+/** Joins two streams. Each side's rows wait in the state for the other's. */
 export class StreamJoin implements StatefulOperator {
   private readonly matcher: Matcher;
   private readonly watermarks: Watermarks;
   private readonly eventTimes: readonly (string | undefined)[];
   private readonly slots: readonly Slots[];
   private readonly id: number;
+  /** They index what one store holds. A batch that fails is run again on another. */
+  private readonly waiting = new WeakMap<StateStore, readonly WaitingRows[]>();
 
   constructor(
     private readonly node: JoinNode,
@@ -48,36 +48,38 @@ export class StreamJoin implements StatefulOperator {
     this.id = layout.id;
   }
 
+  async *begin(state: StateStore): AsyncGenerator<undefined> {
+    if (this.waiting.has(state)) return;
+    const sides = SIDES.map((side) => new WaitingRows(state, this.id, side, this.remembersMatches(side)));
+    for (const waiting of sides) yield* waiting.load();
+    this.waiting.set(state, sides);
+  }
+
   *take(input: Rows, inputIndex: number, task: TaskContext, state: StateStore): Generator<Emission> {
     const side = inputIndex as Side;
     const { matcher, node } = this;
+    const waiting = this.waiting.get(state)!;
     const keyed = matcher.keyed(this.watermarks.dropLate(input, this.eventTimes[side], task), side, task);
-    yield* this.probe(keyed, side, task, state);
+    yield* this.probe(keyed, side, task, waiting[otherSide(side)]!);
 
     if (node.type === "semi" && side === 0) yield { ...rowsWith(keyed, (fate) => fate === MATCHED), origins: null };
     if (matcher.terms.sides[side].keepsUnmatched) {
       // A row that fails its own side's terms need not wait to be known as unmatched.
-      const hopeless = rowsWith(keyed, (fate, row) => fate === UNMATCHED && !keyed.keys[row]);
+      const hopeless = rowsWith(keyed, (fate, row) => fate === UNMATCHED && !keyed.hasKey(row));
       yield matcher.alone({ ...hopeless, origins: null }, side);
     }
-    this.store(keyed, side, state);
+    this.store(keyed, side, waiting[side]!);
   }
 
   async *finish(task: TaskContext, state: StateStore): AsyncGenerator<Emission> {
     for (const side of SIDES) {
-      const { waiting, expiries } = this.open(side, state);
+      const waiting = this.waiting.get(state)![side]!;
       const { expiry, keepsUnmatched } = this.matcher.terms.sides[side];
       if (task.isFinal && keepsUnmatched) {
-        for await (const page of waiting.rows.scan([ALL_KEYS])) {
-          yield this.unmatched(
-            page.map(([, value]) => decodeValue(value)),
-            side,
-          );
-        }
+        for await (const rows of waiting.all()) yield this.unmatched(rows, side);
       } else if (expiry) {
-        for await (const keys of expiries.takeThrough(this.watermarks.currentMs(task) - expiry.lagMs)) {
-          const spent = keys.map((key) => waiting.remove(key));
-          yield keepsUnmatched ? this.unmatched(spent, side) : undefined;
+        for await (const rows of waiting.expire(this.watermarks.currentMs(task) - expiry.lagMs, keepsUnmatched)) {
+          yield keepsUnmatched ? this.unmatched(rows, side) : undefined;
         }
       }
     }
@@ -87,41 +89,42 @@ export class StreamJoin implements StatefulOperator {
     return this.matcher.terms.sides.some((side) => side.expiry) && this.watermarks.hasAdvanced(timing);
   }
 
-  private *probe(keyed: Keyed, side: Side, task: TaskContext, state: StateStore) {
-    const other = otherSide(side);
-    const { waiting } = this.open(other, state);
-    const isSemiLeft = this.node.type === "semi" && other === 0;
-    const remembersMatches = isSemiLeft || this.matcher.terms.sides[other].keepsUnmatched;
-    const cellsOf = (stored: Cell[]) => this.cellsOf(stored, other);
-    function* candidatesFor(key: Buffer) {
-      for (const row of waiting.find(localKey(0, key)))
-        yield { key: row.key, stored: row.cells, cells: cellsOf(row.cells) };
-    }
+  private remembersMatches(side: Side): boolean {
+    return (this.node.type === "semi" && side === 0) || this.matcher.terms.sides[side].keepsUnmatched;
+  }
 
-    for (const { pairs, joined } of this.matcher.matches(keyed, side, task, candidatesFor)) {
-      const firstMatched: Cell[][] = [];
-      for (const { other: match } of pairs) {
-        // Read again, because an earlier pair may have marked it since it was found.
-        if (!remembersMatches || match.stored[0] || decodeValue(waiting.rows.get(match.key)!)[0]) continue;
-        waiting.replace(match.key, [true, ...match.stored.slice(1)]);
-        firstMatched.push(match.cells);
+  private *probe(keyed: Keyed, side: Side, task: TaskContext, waiting: WaitingRows) {
+    const other = otherSide(side);
+    const partners = { find: waiting.find.bind(waiting), columnCells: (stored: Cell[]) => this.cellsOf(stored, other) };
+    for (const { pairs, joined } of this.matcher.matches(keyed, side, task, partners)) {
+      // The state is asked again, because an earlier pair may have marked a row since it was found.
+      const firstMatches = this.remembersMatches(other)
+        ? pairs.filter(({ row, other }) => !other.cells[0] && waiting.markMatched(keyed.keyOf(row), other.ordinal))
+        : [];
+      if (this.node.type === "semi" && other === 0) {
+        yield rowsOfCells(
+          this.node.schema,
+          firstMatches.map((pair) => partners.columnCells(pair.other.cells)),
+        );
+      } else {
+        yield this.matcher.isFilter ? undefined : { ...joined, origins: null };
       }
-      if (isSemiLeft) yield rowsOfCells(this.node.schema, firstMatched);
-      else yield this.matcher.isFilter ? undefined : { ...joined, origins: null };
     }
   }
 
-  private store({ rows, keys, canMatch, fates }: Keyed, side: Side, state: StateStore): void {
-    const { waiting, expiries } = this.open(side, state);
+  private store({ rows, hasKey, keyOf, canMatch, fates }: Keyed, side: Side, waiting: WaitingRows): void {
     const { expiry, keepsUnmatched } = this.matcher.terms.sides[side];
     const times = expiry && passedAtMsOf(rows.table, expiry.column);
-    keys.forEach((key, row) => {
+    const writeRow = this.slots[side]!.writer(rows.table.columns);
+    const value = new ByteWriter();
+    for (let row = 0; row < fates.length; row++) {
       const isSettled = fates[row] === FAILED || (this.matcher.isFilter && side === 0 && fates[row] === MATCHED);
-      if (!key || isSettled || !(canMatch(row) || keepsUnmatched)) return;
-      const cells = this.slots[side]!.pack(cellsAt(rows.table.columns, row));
-      const stored = waiting.add(localKey(0, key), [fates[row] === MATCHED, ...cells]);
-      if (times) expiries.add(Number.isNaN(times[row]) ? LONG_AGO_MS : times[row]!, stored);
-    });
+      if (!hasKey(row) || isSettled || !(canMatch(row) || keepsUnmatched)) continue;
+      writeRow(writeValue(value.clear(), [fates[row] === MATCHED]), row);
+      const timeMs = times ? times[row]! : Infinity;
+      waiting.add(Number.isNaN(timeMs) ? LONG_AGO_MS : timeMs, keyOf(row), value);
+    }
+    waiting.flush();
   }
 
   private unmatched(stored: readonly Cell[][], side: Side): Rows {
@@ -130,11 +133,6 @@ export class StreamJoin implements StatefulOperator {
   }
 
   private cellsOf(stored: readonly Cell[], side: Side): Cell[] {
-    return widened(this.slots[side]!.unpack(stored.slice(1)), this.matcher.schemas[side]!);
-  }
-
-  private open(side: Side, state: StateStore) {
-    const keyspace = (number: number) => new Keyspace(state, this.id, 3 * side + number);
-    return { waiting: new RowIndex(keyspace(0), keyspace(1)), expiries: new TimeIndex(keyspace(2)) };
+    return widened(this.slots[side]!.unpack(stored, 1), this.matcher.schemas[side]!);
   }
 }

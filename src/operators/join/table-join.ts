@@ -1,10 +1,12 @@
 import { cellAt } from "../../columns/column.js";
 import { rowsWhere } from "../../columns/take.js";
+import { ByteWriter } from "../../common/byte-writer.js";
 import { otherSide, type Side } from "../../plan/join-terms.js";
 import type { JoinNode } from "../../plan/plan-node.js";
 import { VERSION_COLUMNS } from "../../plan/static-table.js";
 import { isTable } from "../../plan/tree.js";
-import { Keyspace, keysInTime, localKey, OWN_ENTRY } from "../../state/keyspace.js";
+import { keysInTime, OWN_ENTRY } from "../../state/keys.js";
+import { Keyspace } from "../../state/keyspace.js";
 import type { StateStore } from "../../state/state-store.js";
 import { keepRows, type Rows, type TaskContext } from "../rows.js";
 import {
@@ -14,8 +16,9 @@ import {
   encodeValue,
   type OperatorSetting,
   type StatefulOperator,
+  writeValue,
 } from "../stateful.js";
-import { MATCHED, Matcher, rowsWith, UNMATCHED } from "./matcher.js";
+import { MATCHED, Matcher, type Partners, rowsWith, UNMATCHED } from "./matcher.js";
 import { RowIndex } from "./row-index.js";
 
 /**
@@ -43,7 +46,8 @@ export class TableJoin implements StatefulOperator {
     const table = this.open(state);
     const [version] = this.versions(table);
     const keyed = matcher.keyed(rows, side, task);
-    for (const { joined } of matcher.matches(keyed, side, task, (key) => table.find(localKey(version, key)))) {
+    const partners: Partners = { find: (key) => table.find(version, key), columnCells: (stored) => stored };
+    for (const { joined } of matcher.matches(keyed, side, task, partners)) {
       yield matcher.isFilter ? undefined : joined;
     }
     if (this.node.type === "semi") yield rowsWith(keyed, (fate) => fate === MATCHED);
@@ -83,11 +87,12 @@ export class TableJoin implements StatefulOperator {
       input,
       rowsWhere(input.table.length, (row) => cellAt(isWhole!, row) !== true),
     );
-    const { rows, keys, canMatch } = this.matcher.keyed(content, this.tableSide, task);
-    for (const row of rowsWhere(keys.length, canMatch)) {
+    const value = new ByteWriter();
+    const { rows, keyOf, canMatch } = this.matcher.keyed(content, this.tableSide, task);
+    for (const row of rowsWhere(rows.table.length, canMatch)) {
       const cells = cellsAt(rows.table.columns, row);
       const [version] = cells.splice(-VERSION_COLUMNS.length);
-      table.add(localKey(version as number, keys[row]!), cells);
+      table.add(version as number, keyOf(row), writeValue(value.clear(), cells));
     }
   }
 

@@ -1,22 +1,23 @@
-import { decodeCells } from "../../columns/cell-codec.js";
+import { readCells } from "../../columns/cell-codec.js";
 import { type Cell, columnNamed, type RowFailure } from "../../columns/column.js";
 import { findField, type Schema } from "../../columns/types.js";
 import { cellsOfRow, type Row, rowAt, valueOfCell } from "../../columns/values.js";
+import { itemAt, latin1Of } from "../../common/byte-range.js";
+import { ByteWriter } from "../../common/byte-writer.js";
 import { messageOf } from "../../common/errors.js";
 import { jsonRowFormatter } from "../../formats/json/json-encoder.js";
 import { eventTimesOf } from "../../plan/lineage.js";
 import type { StateFunctionNode } from "../../plan/plan-node.js";
 import { isStatic } from "../../plan/tree.js";
-import type { Key } from "../../state/changes.js";
-import { localKey, partsOfKey } from "../../state/keyspace.js";
+import { type Key, rangeOfKey } from "../../state/changes.js";
+import { ownPartOf, writeLocalKey } from "../../state/keys.js";
 import type { StateStore } from "../../state/state-store.js";
 import { Watermarks } from "../event-time.js";
 import { reject, type Rows, type TaskContext, type Timing } from "../rows.js";
 import {
-  cellsAt,
   type Emission,
   type OperatorSetting,
-  ownKeyOf,
+  ownKeysOf,
   rowsOfCells,
   Slots,
   type StatefulOperator,
@@ -118,9 +119,10 @@ export class StateFunction implements StatefulOperator {
 
   private rowsByKey({ table }: Rows): Map<Key, number[]> {
     const columns = this.node.keys.map((name) => columnNamed(table, name));
+    const [ownKeys, local] = [ownKeysOf(columns, table.length), new ByteWriter()];
     const byKey = new Map<Key, number[]>();
     for (let row = 0; row < table.length; row++) {
-      const key = localKey(0, ownKeyOf(cellsAt(columns, row)));
+      const key = latin1Of(writeLocalKey(local.clear(), 0, itemAt(ownKeys, row)));
       if (!byKey.get(key)?.push(row)) byKey.set(key, [row]);
     }
     return byKey;
@@ -134,7 +136,7 @@ export class StateFunction implements StatefulOperator {
     try {
       return this.call(records, key, task, timer, (own, kept) => this.onTimer?.(own, { ...timer }, kept));
     } catch (error) {
-      const { table } = rowsOfCells(this.keySchema, [widened(decodeCells(partsOfKey(key).ownKey), this.keySchema)]);
+      const { table } = rowsOfCells(this.keySchema, [widened(readCells(ownPartOf(rangeOfKey(key))), this.keySchema)]);
       const reason = `onTimer failed for the ${timer.kind} timer of ${timer.time.toISOString()}: ${messageOf(error)}`;
       task.rejections.push({ cause: "function", reason, row: jsonRowFormatter(table)(0) });
       return [];
@@ -158,7 +160,7 @@ export class StateFunction implements StatefulOperator {
       { watermarkMs: this.watermarks.currentMs(task), timeMs: task.timeMs, firing, objectionTo: this.objectionTo },
     );
 
-    const result = synchronous(use(rowOf(this.keySchema, decodeCells(partsOfKey(key).ownKey)), handle)) ?? [];
+    const result = synchronous(use(rowOf(this.keySchema, readCells(ownPartOf(rangeOfKey(key)))), handle)) ?? [];
     if (!isIterable(result)) throw new TypeError("it must return an array of rows, or nothing");
     const output = Array.from(result, (row) => cellsOfRow(schema, row));
     const value = handle.value ? this.slots.pack(cellsOfRow(stateSchema, handle.value, "state.")) : null;

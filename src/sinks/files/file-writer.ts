@@ -11,6 +11,10 @@ import { Publisher } from "./publisher.js";
 // Waiting cures none of these. A full or failing disk is an outage instead.
 const UNUSABLE_CODES = ["EACCES", "EPERM", "EROFS", "ENOTDIR", "EEXIST", "ENOTSUP", "ELOOP", "ENAMETOOLONG"];
 
+// A dictionary pays off only over many rows.
+const ROW_GROUP_BYTES = 16 * 2 ** 20;
+const TEXT_PIECE_BYTES = 2 * 2 ** 20;
+
 async function checkWritable(store: Store, publisher: Publisher): Promise<void> {
   try {
     await publisher.manifests.probe();
@@ -55,6 +59,7 @@ export async function openFileWriter(
 
   const staging: Staging<FilePart> = {
     encoder: fileEncoderRef(settings),
+    tableBytes: settings.format === "parquet" ? ROW_GROUP_BYTES : TEXT_PIECE_BYTES,
     begin(batch) {
       const stage = new FileStage(store, settings, writer, batch);
       unfinished.add(stage);

@@ -1,5 +1,5 @@
 import path from "node:path";
-import { crc32 } from "node:zlib";
+import { crc32 } from "../../common/checksum.js";
 import { OncewardError } from "../../common/errors.js";
 import type { Store } from "../../storage/store.js";
 import { checkClaim, needsCommit } from "../markers.js";

@@ -1,4 +1,4 @@
-import { crc32 } from "node:zlib";
+import { crc32 } from "../../common/checksum.js";
 import { OncewardError } from "../../common/errors.js";
 import type { CsvDialect } from "../../formats/csv/csv-header.js";
 import type { RowRange } from "../../formats/parquet/read/parquet-file.js";

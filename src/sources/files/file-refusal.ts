@@ -1,11 +1,10 @@
-import { extendCrc, type RefusedFrame } from "./file-frame.js";
+import type { RefusedFrame } from "./file-frame.js";
 import { FilePastLimit, originOf, type Piece, type Progress, type Scan, type ScanContext } from "./file-scan.js";
 import type { InputFile } from "./input-file.js";
 
 async function refusalOf(file: InputFile, from: Progress, refusal: string): Promise<Piece> {
   const { sizeBytes } = file.facts;
-  let crc = 0;
-  for await (const chunk of file.chunks()) crc = extendCrc(crc, chunk);
+  const { crc } = await file.checksums();
   const progress = { ...from, refused: { sizeBytes, crc } };
   // A file that was only touched, or moved with its folder, has its dead letter already.
   if (from.refused?.sizeBytes === sizeBytes && from.refused.crc === crc) return { progress, isLast: true };

@@ -3,6 +3,7 @@ import { createGunzip } from "node:zlib";
 import { codeOf, messageOf, OncewardError } from "../../common/errors.js";
 import type { FileFacts } from "../../storage/disk.js";
 import type { Store } from "../../storage/store.js";
+import { extendCrc } from "./file-frame.js";
 
 const CHUNK_BYTES = 2 ** 20;
 
@@ -25,10 +26,16 @@ export async function reading<Result>(location: string, read: () => Promise<Resu
 }
 
 /** Undefined if the file is gone. */
-export function readIfThere(store: Store, key: string, start: number, length: number): Promise<Buffer | undefined> {
+export function readIfThere(
+  store: Store,
+  key: string,
+  start: number,
+  length: number,
+  room?: Buffer,
+): Promise<Buffer | undefined> {
   return reading(store.locate(key), async () => {
     try {
-      return await store.readRange(key, start, length);
+      return await store.readRange(key, start, length, room);
     } catch (error) {
       if (isMissing(error)) return undefined;
       throw error;
@@ -63,10 +70,10 @@ export class InputFile {
     return !facts || !isSameVersion(facts, this.facts);
   }
 
-  async read(start: number, length: number): Promise<Buffer> {
+  async read(start: number, length: number, room?: Buffer): Promise<Buffer> {
     this.signal.throwIfAborted();
     const expected = Math.max(0, Math.min(length, this.facts.sizeBytes - start));
-    const bytes = await readIfThere(this.store, this.key, start, expected);
+    const bytes = await readIfThere(this.store, this.key, start, expected, room);
     if (bytes?.length !== expected) throw new FileUnsettled();
     return bytes;
   }
@@ -75,8 +82,20 @@ export class InputFile {
     return (await this.read(0, 2)).toString("hex") === "1f8b";
   }
 
-  async *chunks(chunkBytes = CHUNK_BYTES): AsyncGenerator<Buffer, void> {
-    for (let start = 0; start < this.facts.sizeBytes; start += chunkBytes) yield await this.read(start, chunkBytes);
+  async *chunks(): AsyncGenerator<Buffer, void> {
+    for (let start = 0; start < this.facts.sizeBytes; start += CHUNK_BYTES) yield await this.read(start, CHUNK_BYTES);
+  }
+
+  /** Of the whole file, and of each block. One buffer serves them all, or a large file would fill memory with garbage. */
+  async checksums(blockBytes = CHUNK_BYTES): Promise<{ crc: number; blockCrcs: number[] }> {
+    const room = Buffer.allocUnsafeSlow(Math.min(blockBytes, this.facts.sizeBytes));
+    const found = { crc: 0, blockCrcs: [] as number[] };
+    for (let start = 0; start < this.facts.sizeBytes; start += blockBytes) {
+      const block = await this.read(start, blockBytes, room);
+      found.blockCrcs.push(extendCrc(0, block));
+      found.crc = extendCrc(found.crc, block);
+    }
+    return found;
   }
 
   async *gunzippedChunks(): AsyncGenerator<Buffer, void> {

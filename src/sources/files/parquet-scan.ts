@@ -47,12 +47,7 @@ function blockBytesFor(sizeBytes: number): number {
 async function contentInPlace({ file }: ScanContext): Promise<Content> {
   const { sizeBytes } = file.facts;
   const blockBytes = blockBytesFor(sizeBytes);
-  const crcs: number[] = [];
-  let crc = 0;
-  for await (const block of file.chunks(blockBytes)) {
-    crcs.push(extendCrc(0, block));
-    crc = extendCrc(crc, block);
-  }
+  const { crc, blockCrcs: crcs } = await file.checksums(blockBytes);
   function crcsOf({ start, end }: ByteRange): Record<number, number> {
     const first = Math.floor(start / blockBytes);
     return Object.fromEntries(crcs.slice(first, Math.ceil(end / blockBytes)).map((value, i) => [first + i, value]));

@@ -1,5 +1,6 @@
 import { messageOf, OncewardError } from "../../common/errors.js";
 import { errorName } from "../../formats/kafka/broker-link.js";
+import { AnswerRoom } from "../../formats/kafka/broker-socket.js";
 import { addressText } from "../../formats/kafka/client-options.js";
 import type { Cluster } from "../../formats/kafka/cluster.js";
 import { type FetchedPartition, fetchExchange } from "../../formats/kafka/fetch-exchange.js";
@@ -7,8 +8,10 @@ import type { Address } from "../../formats/kafka/metadata-exchange.js";
 import type { ReceiverContext } from "../source.js";
 import { cutFrames } from "./cut-frames.js";
 import { notAuthorized, TOPIC_AUTHORIZATION_FAILED } from "./discovery.js";
+import type { KafkaConfig } from "./kafka-options.js";
 import { removedOffsets, truncatedLog } from "./losses.js";
 import { findLogRanges } from "./offsets.js";
+import { referenceTo } from "./payload.js";
 import { epochKey, partitionKey } from "./position.js";
 import type { Cursor, Progress } from "./progress.js";
 
@@ -24,6 +27,7 @@ const LINGER_MS = 10;
 const UNREADABLE_ATTEMPTS = 3;
 
 export interface FetcherHost {
+  readonly config: Pick<KafkaConfig, "wal">;
   readonly context: ReceiverContext;
   readonly cluster: Cluster;
   readonly progress: Progress;
@@ -39,6 +43,8 @@ let turn = 0;
 /** Reads the partitions that one broker leads. Each broker has its own, so that a dead one holds up no other. */
 export class Fetcher {
   private readonly name: string;
+  /** Answers take turns in these. The frames of one are durable before the next but one is asked for. */
+  private readonly rooms = [new AnswerRoom(), new AnswerRoom()];
 
   constructor(
     private readonly leader: Address,
@@ -53,6 +59,7 @@ export class Fetcher {
     let previousSync = Promise.resolve();
     while (!signal.aborted && this.ownCursors().length > 0) {
       await this.waitForRoom();
+      this.rooms.reverse();
       const pauseMs = await this.fetchOnce().catch((error: unknown) => this.survive(error));
       progress.reportLag();
       await previousSync;
@@ -104,7 +111,7 @@ export class Fetcher {
       maxBytes: Math.max(PARTITION_BYTES / 2, Math.floor(FETCH_BYTES / this.host.leaderCount())),
       maxPartitionBytes: PARTITION_BYTES,
     });
-    const answer = await cluster.link(this.leader, "fetch").exchange(exchange);
+    const answer = await cluster.link(this.leader, "fetch").exchange(exchange, this.rooms[0]);
     if (answer.errorCode !== 0) throw new Error(errorName(answer.errorCode));
 
     const outOfRange: Cursor[] = [];
@@ -128,7 +135,12 @@ export class Fetcher {
     if (fetched.divergesAt !== undefined) return this.skipTo(cursor, Math.min(fetched.divergesAt, cursor.offset));
 
     const cut = cutFrames(cursor.key, fetched, { from: cursor.offset, to: cursor.endOffset });
-    for (const frame of cut.frames) this.host.progress.append(frame);
+    for (const frame of cut.frames) {
+      const isReferred = this.host.config.wal === "offsets" && frame.records > 0;
+      this.host.progress.append(
+        isReferred ? { ...frame, reference: referenceTo(frame.payload, cursor.topicId) } : frame,
+      );
+    }
     cursor.isConfirmed = true;
     cursor.lastStableOffset = fetched.lastStableOffset;
     if (cut.offset > cursor.offset) {

@@ -28,6 +28,11 @@ export interface KafkaSourceOptions extends KafkaClientOptions {
   readonly groupId?: string | false;
   /** How often to look for new partitions and topics. The default is 30 seconds. */
   readonly discoveryInterval?: Duration;
+  /**
+   * What the WAL keeps. With "bytes", the default, a sink's outage can outlast the topic's retention. With "offsets"
+   * it writes next to nothing, and a batch that runs again fetches its records again.
+   */
+  readonly wal?: "bytes" | "offsets";
 }
 
 /** A place in one partition. */
@@ -43,6 +48,7 @@ export interface KafkaConfig {
   readonly ending: Places | undefined;
   readonly groupId: string | false | undefined;
   readonly discoveryIntervalMs: number;
+  readonly wal: "bytes" | "offsets";
 }
 
 const CALL = "sources.kafka";
@@ -130,7 +136,7 @@ function checkPlaces(
 export function checkKafkaOptions(options: KafkaSourceOptions): KafkaConfig {
   checkOptions(CALL, options, {
     required: ["brokers", "topic"],
-    optional: ["startingOffsets", "endingOffsets", "ssl", "sasl", "groupId", "clientId", "discoveryInterval"],
+    optional: ["startingOffsets", "endingOffsets", "ssl", "sasl", "groupId", "clientId", "discoveryInterval", "wal"],
   });
   const { groupId, discoveryInterval = "30 seconds" } = options;
   const topics = checkTopics(options.topic);
@@ -146,5 +152,6 @@ export function checkKafkaOptions(options: KafkaSourceOptions): KafkaConfig {
     ending: checkPlaces(`${CALL}'s endingOffsets`, options.endingOffsets, topics, ["latest"]),
     groupId: groupId === undefined || groupId === false ? groupId : checkName(`${CALL}'s groupId`, groupId),
     discoveryIntervalMs,
+    wal: checkChoice(`${CALL}'s wal`, options.wal ?? "bytes", ["bytes", "offsets"]),
   };
 }

@@ -11,6 +11,7 @@ import {
 import type { Column } from "../../columns/column.js";
 import { FIRST_DAY, LAST_DAY, MS_PER_DAY } from "../../columns/scalars.js";
 import type { Field } from "../../columns/types.js";
+import { copyInto } from "../../common/bytes.js";
 import type { ModuleRef } from "../../common/module-ref.js";
 import { RecordCursor } from "../../formats/kafka/record-cursor.js";
 import type { FrameReader } from "../source.js";
@@ -31,7 +32,7 @@ function appendKeys(builder: BytesBuilder, { firstRow, endRow, bytes }: Segment,
 function appendValues(builder: BytesBuilder, { firstRow, endRow, bytes }: Segment, index: RecordIndex): void {
   const base = builder.reserve(bytes.length);
   const { data } = builder;
-  data.set(bytes, base);
+  copyInto(bytes, data, base);
   for (let row = firstRow, end = base; row < endRow; row++) {
     const start = base + index.valueStarts[row]!;
     const length = index.valueLengths[row]!;
@@ -115,9 +116,12 @@ const APPENDERS: Record<keyof KafkaColumns, Appender<never>> = {
   headers: appendHeaders,
 };
 
-function buildColumn({ name, type }: Field, index: RecordIndex): Column {
+function buildColumn({ name, type }: Field, index: RecordIndex, allocate?: (sizeBytes: number) => Buffer): Column {
   const sizeBytes = index.segments.reduce((total, segment) => total + segment.bytes.length, 0);
-  const builder = name === "value" ? new BytesBuilder(type, index.length, sizeBytes) : builderFor(type, index.length);
+  const builder =
+    name === "value"
+      ? new BytesBuilder(type, index.length, allocate?.(sizeBytes) ?? sizeBytes)
+      : builderFor(type, index.length);
   const append = APPENDERS[name as keyof KafkaColumns] as Appender<ColumnBuilder>;
   for (const segment of index.segments) {
     if (segment.failedAt) while (builder.length < segment.endRow) builder.appendNull();
@@ -128,9 +132,9 @@ function buildColumn({ name, type }: Field, index: RecordIndex): Column {
 
 export function kafkaReader(): FrameReader {
   return {
-    read(frames, schema) {
+    read(frames, schema, allocate) {
       const index = new RecordIndex(frames);
-      const columns = schema.map((field) => buildColumn(field, index));
+      const columns = schema.map((field) => buildColumn(field, index, allocate));
       const failures = index.failures
         .sort((left, right) => left.row - right.row)
         .filter((failure, at, all) => failure.row !== all[at - 1]?.row);

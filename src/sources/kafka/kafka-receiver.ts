@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { messageOf, OncewardError } from "../../common/errors.js";
 import { addressText } from "../../formats/kafka/client-options.js";
-import { Cluster } from "../../formats/kafka/cluster.js";
+import { Cluster, REQUEST_TIMEOUT_MS } from "../../formats/kafka/cluster.js";
 import type { Position, Receiver, ReceiverContext } from "../source.js";
 import { Discovery } from "./discovery.js";
 import { Fetcher, type FetcherHost } from "./fetcher.js";
@@ -12,7 +12,6 @@ import { Outage } from "./outage.js";
 import { storedPartitions } from "./position.js";
 import { Cursor, Progress } from "./progress.js";
 
-const REQUEST_TIMEOUT_MS = 30_000;
 const LASTING_TROUBLE_DELAY_MS = 5000;
 
 /** Refreshes the metadata, on an interval and after trouble, and keeps a fetcher running for each leader. */
@@ -32,7 +31,7 @@ export class KafkaReceiver implements Receiver, FetcherHost {
   private failure: { readonly error: unknown } | undefined;
 
   private constructor(
-    private readonly config: KafkaConfig,
+    readonly config: KafkaConfig,
     readonly context: ReceiverContext,
   ) {
     const { groupId = `onceward-${context.job}-${context.source}` } = config;

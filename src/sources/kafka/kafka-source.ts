@@ -32,11 +32,16 @@ export function kafkaSource(options: KafkaSourceOptions): Source<KafkaColumns, "
       startingOffsets: config.starting ?? null,
       endingOffsets: config.ending ?? null,
       groupId: config.groupId ?? null,
+      wal: config.wal,
     },
     reader: KAFKA_READER,
     async open(context) {
       const { KafkaReceiver } = await import("./kafka-receiver.js");
       return KafkaReceiver.open(config, context);
+    },
+    async refetcher() {
+      const { KafkaRefetcher } = await import("./kafka-refetcher.js");
+      return new KafkaRefetcher(config.client);
     },
   };
 }

@@ -1,5 +1,6 @@
+import { asBuffer } from "../../common/bytes.js";
 import type { JsonObject } from "../../common/json.js";
-import type { OffsetRange } from "../../formats/kafka/record-batch.js";
+import { batchesIn, type OffsetRange } from "../../formats/kafka/record-batch.js";
 import { readInt64, WireWriter } from "../../formats/kafka/wire.js";
 import { checkVersion } from "../../storage/stored-format.js";
 
@@ -30,6 +31,34 @@ export function batchesPayload(range: OffsetRange, batches: readonly Uint8Array[
   return [new WireWriter(false).int8(VERSION).int8(BATCHES).int64(range.from).int64(range.to).finish(), ...batches];
 }
 
+/** What `wal: "offsets"` logs in place of a payload of batches. */
+export type Reference = {
+  readonly version: number;
+  readonly topicId: string | null;
+  readonly from: number;
+  readonly to: number;
+  readonly sizeBytes: number;
+  /** The leader epoch of the last batch, which reveals a log that was truncated and grew again. */
+  readonly lastEpoch: number;
+};
+
+export function lastEpochIn(batches: readonly Uint8Array[]): number {
+  return [...batchesIn(asBuffer(batches.at(-1)!))].at(-1)!.leaderEpoch;
+}
+
+export function referenceTo([head, ...batches]: readonly Uint8Array[], topicId: string | undefined): Reference {
+  const sizeBytes = batches.reduce((sum, chunk) => sum + chunk.length, 0);
+  const range = rangeIn(asBuffer(head!));
+  return { version: VERSION, topicId: topicId ?? null, ...range, sizeBytes, lastEpoch: lastEpochIn(batches) };
+}
+
+export function parseReference(stored: JsonObject): Reference {
+  checkVersion("A Kafka frame in the WAL", stored.version as number, VERSION);
+  return stored as Reference;
+}
+
+const rangeIn = (payload: Buffer): OffsetRange => ({ from: readInt64(payload, 2), to: readInt64(payload, 10) });
+
 export function skipPayload(skip: Skip): Uint8Array[] {
   return [Uint8Array.of(VERSION, SKIP), Buffer.from(JSON.stringify(skip))];
 }
@@ -37,6 +66,5 @@ export function skipPayload(skip: Skip): Uint8Array[] {
 export function parsePayload(bytes: Buffer): Payload {
   checkVersion("A Kafka frame in the WAL", bytes.readUInt8(0), VERSION);
   if (bytes[1] === SKIP) return { kind: "skip", skip: JSON.parse(bytes.toString("utf8", 2)) as Skip };
-  const range = { from: readInt64(bytes, 2), to: readInt64(bytes, 10) };
-  return { kind: "batches", range, batches: bytes.subarray(BATCHES_START) };
+  return { kind: "batches", range: rangeIn(bytes), batches: bytes.subarray(BATCHES_START) };
 }

@@ -1,4 +1,12 @@
-import { bitAt, type BitsColumn, type Cell, cellAt, type Column, isValid } from "../../../columns/column.js";
+import {
+  bitAt,
+  type BitsColumn,
+  type Cell,
+  cellAt,
+  type Column,
+  type Float64Column,
+  type Int32Column,
+} from "../../../columns/column.js";
 import { divideHalfUp, fitsDecimal, fitsInt64, powerOfTen } from "../../../columns/scalars.js";
 import { t } from "../../../columns/t.js";
 import { type DataType, type DecimalType, MAX_DECIMAL_PRECISION, typeName } from "../../../columns/types.js";
@@ -12,31 +20,48 @@ type Total = [count: number, sum: number | bigint];
 // Up to this many 32-bit integers add exactly as doubles.
 const EXACT_INT_ROWS = 2 ** 22;
 
-/** Counts the rows in which no column is null. */
-function countRows(columns: readonly Column[], { groups, firstRows }: Grouping): number[] {
-  const nullable = columns.filter((column) => column.validity !== null);
-  const counts = new Float64Array(firstRows.length);
-  for (let row = 0; row < groups.length; row++) {
-    let index = 0;
-    while (index < nullable.length && isValid(nullable[index]!, row)) index++;
-    if (index === nullable.length) counts[groups[row]!]!++;
-  }
-  return Array.from(counts);
+// The loops are functions of their own, since V8 keeps throwing away a loop that it compiled before the code after it ran.
+function addRows(counts: Float64Array, groups: Int32Array, counted: Uint8Array | null): void {
+  for (let row = 0; row < groups.length; row++) if (!counted || bitAt(counted, row)) counts[groups[row]!]!++;
 }
 
-function countTrue(column: BitsColumn, { groups, firstRows }: Grouping): number[] {
-  const counts = new Float64Array(firstRows.length);
-  for (let row = 0; row < groups.length; row++) {
-    if (isValid(column, row) && bitAt(column.values, row)) counts[groups[row]!]!++;
-  }
-  return Array.from(counts);
+function addValues(sums: Float64Array, groups: Int32Array, { values, validity }: Int32Column | Float64Column): void {
+  for (let row = 0; row < groups.length; row++)
+    if (!validity || bitAt(validity, row)) sums[groups[row]!]! += values[row]!;
 }
+
+function numbersOf(values: Float64Array): number[] {
+  const numbers: number[] = [];
+  for (let i = 0; i < values.length; i++) numbers.push(values[i]!);
+  return numbers;
+}
+
+/** Counts the rows that have their bit set in every mask. */
+function countWhere(masks: readonly (Uint8Array | null)[], { groups, firstRows }: Grouping): number[] {
+  const counted = masks.reduce(
+    (all, mask) => (all && mask ? all.map((bits, at) => bits & mask[at]!) : (all ?? mask)),
+    null,
+  );
+  const counts = new Float64Array(firstRows.length);
+  addRows(counts, groups, counted);
+  return numbersOf(counts);
+}
+
+/** Counts the rows in which no column is null. */
+function countRows(columns: readonly Column[], grouping: Grouping): number[] {
+  return countWhere(
+    columns.map((column) => column.validity),
+    grouping,
+  );
+}
+
+const countTrue = ({ validity, values }: BitsColumn, grouping: Grouping) => countWhere([validity, values], grouping);
 
 function sumRows(column: Column, { groups, firstRows }: Grouping): (number | bigint)[] {
   if (column.layout === "float64" || (column.layout === "int32" && column.length <= EXACT_INT_ROWS)) {
     const sums = new Float64Array(firstRows.length);
-    for (let row = 0; row < groups.length; row++) if (isValid(column, row)) sums[groups[row]!]! += column.values[row]!;
-    return column.layout === "int32" ? Array.from(sums, BigInt) : Array.from(sums);
+    addValues(sums, groups, column);
+    return column.layout === "int32" ? numbersOf(sums).map(BigInt) : numbersOf(sums);
   }
   const sums = firstRows.map(() => 0n);
   for (let row = 0; row < groups.length; row++) {
@@ -71,10 +96,12 @@ function totalling(finish: (sum: number | bigint, count: number) => Cell): Accum
       return countRows(args, grouping).map((count, group): Total => [count, sums[group]!]);
     },
     merge(earlier, later) {
-      const [earlierCount, earlierSum] = earlier as Total;
-      const [laterCount, laterSum] = later as Total;
+      // Destructuring would make an iterator for each.
+      const earlierSum = (earlier as Total)[1];
+      const laterSum = (later as Total)[1];
+      const count = (earlier as Total)[0] + (later as Total)[0];
       const isExact = typeof earlierSum === "bigint" && typeof laterSum === "bigint";
-      return [earlierCount + laterCount, isExact ? earlierSum + laterSum : Number(earlierSum) + Number(laterSum)];
+      return [count, isExact ? earlierSum + laterSum : Number(earlierSum) + Number(laterSum)];
     },
     result(accumulator) {
       const [count, sum] = accumulator as Total;

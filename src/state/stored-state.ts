@@ -1,0 +1,110 @@
+import { type ByteRange, hashOf, latin1Of } from "../common/byte-range.js";
+import { Cache } from "./cache.js";
+import type { ChangeTable } from "./change-table.js";
+import { forEachChange, type Key } from "./changes.js";
+import { KeyFilter } from "./key-filter.js";
+import type { KeyValue } from "./key-value.js";
+
+/** Keys from this one on are the store's own. They pass by the cache and the filter. */
+export const FIRST_OWN_KEY: Key = "\xfe";
+
+const FIRST_FILTER_SHARE = 1 / 8;
+// About how many keys a scan lists in the time of one read.
+const LISTED_PER_READ = 4;
+
+/** A filter that has all keys before `from`, and all that were written since it was begun. */
+interface Refill {
+  readonly filter: KeyFilter;
+  from: Key;
+}
+
+/**
+ * Level behind a cache and a filter of its keys.
+ *
+ * The filter is in memory only. After a start, and when most of its keys are gone, a new one is filled by listing
+ * Level's keys: a few after each write, in step with the work that it would have saved. So a start waits for nothing.
+ */
+export class StoredState {
+  private readonly cache: Cache;
+  private filter: KeyFilter | undefined;
+  private refill: Refill | undefined;
+  private keysToList = 0;
+
+  constructor(
+    readonly level: KeyValue,
+    private readonly memoryBytes: number,
+    { isEmpty }: { isEmpty: boolean },
+  ) {
+    this.cache = new Cache(memoryBytes);
+    if (isEmpty) this.filter = this.newFilter();
+  }
+
+  /** The range holds until the next call. */
+  get(key: ByteRange, hash: number): ByteRange | null {
+    if (this.filter?.mayHold(hash) === false) return null;
+    const cached = this.cache.get(key, hash);
+    if (cached !== undefined) return cached;
+    const value = this.level.get(key) ?? null;
+    if (!value && !this.filter) this.keysToList += LISTED_PER_READ;
+    this.cache.set(key, hash, value);
+    return value;
+  }
+
+  /** One atomic write, which must end before the next use. `own` changes the store's own keys. */
+  async write(changes: Buffer, own: Buffer): Promise<void> {
+    // The cache is brought up to date while Level's thread writes. After a failure, neither is used again.
+    const writing = this.level.write([changes, own]);
+    forEachChange(changes, (key, value) => {
+      const hash = hashOf(key);
+      this.cache.set(key, hash, value);
+      this.noteChange(hash, value !== null);
+    });
+    await this.endWrite(writing);
+  }
+
+  /**
+   * The same for the many changes of a table, which becomes the cache. So `get` may be called while Level writes.
+   * The spare table is empty.
+   */
+  writeTable(table: ChangeTable, changes: Buffer, own: Buffer): { written: Promise<void>; spare: ChangeTable } {
+    const writing = this.level.write([changes, own]);
+    forEachChange(changes, (key, value) => this.noteChange(hashOf(key), value !== null));
+    this.cache.isPinned = true;
+    return { written: this.endWrite(writing), spare: this.cache.replaceWith(table) };
+  }
+
+  private async endWrite(writing: Promise<void>): Promise<void> {
+    await writing;
+    this.cache.isPinned = false;
+    if (this.keysToList > 0) await this.listSomeKeys();
+  }
+
+  private noteChange(hash: number, isSet: boolean): void {
+    if (isSet) {
+      this.filter?.add(hash);
+      this.refill?.filter.add(hash);
+      return;
+    }
+    this.filter?.noteDeletion();
+    this.refill?.filter.noteDeletion();
+    if (this.refill || this.filter?.isStale) this.keysToList += LISTED_PER_READ;
+  }
+
+  private async listSomeKeys(): Promise<void> {
+    const refill = (this.refill ??= { filter: this.newFilter(), from: "" });
+    for await (const chunk of this.level.scan({ from: refill.from, before: FIRST_OWN_KEY })) {
+      let last: ByteRange | undefined;
+      forEachChange(chunk, (key) => {
+        refill.filter.add(hashOf((last = key)));
+        this.keysToList--;
+      });
+      if (last) refill.from = `${latin1Of(last)}\0`;
+      if (this.keysToList <= 0) return;
+    }
+    [this.filter, this.refill, this.keysToList] = [refill.filter, undefined, 0];
+  }
+
+  private newFilter(): KeyFilter {
+    return new KeyFilter(FIRST_FILTER_SHARE * this.memoryBytes);
+  }
+}
