@@ -1,4 +1,4 @@
-const STEADY_FROM_SHARE = 0.25;
+export const STEADY_FROM_SHARE = 0.25;
 
 /** The least value that this share of the values does not exceed. */
 export function percentile(values, share) {
@@ -10,11 +10,11 @@ export function median(values) {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
-/** From the sample nearest to a quarter of the input, to the first that has it all. Undefined if there is none before. */
-export function steadyPhase(samples, totalRecords) {
+/** Records a second, from the sample nearest to a quarter of the input to the first that has it all, if there are two. */
+export function steadyRate(samples, totalRecords) {
   const distance = ({ records }) => Math.abs(records - totalRecords * STEADY_FROM_SHARE);
   const to = samples.find(({ records }) => records >= totalRecords);
   const earlier = samples.filter(({ records, timeMs }) => records > 0 && records < totalRecords && timeMs < to.timeMs);
   const [from] = earlier.sort((left, right) => distance(left) - distance(right));
-  return from && { from, recordsPerSecond: ((to.records - from.records) / (to.timeMs - from.timeMs)) * 1000 };
+  return from && ((to.records - from.records) / (to.timeMs - from.timeMs)) * 1000;
 }

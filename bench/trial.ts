@@ -8,8 +8,8 @@ import path from "node:path";
 export async function runTrial({ system, measure }, setting, backlogs) {
   const folder = mkdtempSync(path.join(setting.scratchFolder, "trial-"));
   const started = [];
-  function start(options, chosen = system) {
-    started.push(chosen.start({ folder, broker: setting.topics.broker, intervalMs: setting.intervalMs, ...options }));
+  function start(options) {
+    started.push(system.start({ folder, broker: setting.topics.broker, intervalMs: setting.intervalMs, ...options }));
     return started.at(-1);
   }
   try {

@@ -1,7 +1,7 @@
 import { WORKLOADS } from "../workloads/index.js";
 import { runsOf, spreadOf } from "./results.js";
 
-export const FIGURE_TITLES = {
+const FIGURE_TITLES = {
   recordsPerSecond: "Records/s",
   wholeRunSeconds: "Whole run, s",
   cpuMicrosPerRecord: "CPU µs per record",
@@ -19,6 +19,7 @@ export const FIGURE_TITLES = {
   diskMb: "Disk, MB",
   outputBytesPerRecord: "Output bytes per record",
   readAheadPercent: "Read ahead, %",
+  otherCores: "Cores used by others",
   refusedRequests: "Refused requests",
   unprocessedPercent: "Left in the WAL, %",
 };

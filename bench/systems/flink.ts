@@ -45,14 +45,24 @@ const ROCKSDB = {
   "taskmanager.memory.managed.size": "512m",
 };
 
-export const BY_JOB = {
-  archive: { heapMb: 768, settings: {} },
-  window: { heapMb: 512, settings: {} },
-  "large-state": { heapMb: 768, settings: ROCKSDB },
-  join: { heapMb: 2048, settings: {} },
+// For deduplication. A window aggregate buffers its input with or without these.
+const MINI_BATCH = {
+  "table.exec.mini-batch.enabled": true,
+  "table.exec.mini-batch.allow-latency": "5 s",
+  "table.exec.mini-batch.size": 5000,
 };
 
-export const JVM_OPTIONS = ["-XX:+UseParallelGC"];
+// A heap grows only as far as the job needs. The limits leave room enough that full collections are rare.
+// The join is several times as fast on the heap as on RocksDB, and gains nothing from aligned watermarks.
+const BY_JOB = {
+  archive: { heap: ["-Xmx768m"] },
+  window: { heap: ["-Xmx512m"] },
+  "large-state": { heap: ["-Xmx768m"], settings: { ...ROCKSDB, ...MINI_BATCH } },
+  join: { heap: ["-Xms1536m", "-Xmx2048m"] },
+};
+
+// On two cores this takes about a tenth less CPU time than the default collector.
+const COLLECTOR = "-XX:+UseParallelGC";
 
 const LOOPBACK_ONLY = Object.fromEntries(
   ["rest.address", "rest.bind-address", "jobmanager.rpc.address", "jobmanager.bind-host"]
@@ -92,7 +102,7 @@ async function install() {
 }
 
 function start({ job, folder, broker, topics, intervalMs }) {
-  const { heapMb, settings } = BY_JOB[job];
+  const { heap, settings } = BY_JOB[job];
   const checkpoints = {
     "execution.checkpointing.interval": `${intervalMs} ms`,
     "execution.checkpointing.dir": `file://${folder}/checkpoint`,
@@ -104,7 +114,7 @@ function start({ job, folder, broker, topics, intervalMs }) {
   });
   const all = { ...SETTINGS, ...settings, ...checkpoints, ...LOOPBACK_ONLY, ...PROGRESS_REPORTS };
   const properties = [`-Djava.io.tmpdir=${folder}`, "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"];
-  const java = ["java", `-Xmx${heapMb}m`, ...JVM_OPTIONS, ...properties, "-cp", classPath];
+  const java = ["java", ...heap, COLLECTOR, ...properties, "-cp", classPath];
   const pairs = Object.entries(all).map(([name, value]) => `${name}=${value}`);
   return startMeasured([...java, "RunSql", sql, ...pairs], { cwd: folder });
 }

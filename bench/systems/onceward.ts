@@ -11,10 +11,6 @@ function start({ job, folder, broker, topics = [], intervalMs, isBounded, wal, h
   return startMeasured(command, { cwd: folder, env });
 }
 
-export const onceward = { start };
-
-export const oncewardWithOffsets = { start: (run) => start({ ...run, wal: "offsets" }) };
-
 /** The worker's metrics by their names less "onceward_", each summed over its labels. */
 export async function readMetrics(worker) {
   const { metricsPort } = await worker.logged((line) => line.metricsPort);
@@ -25,3 +21,13 @@ export async function readMetrics(worker) {
   }
   return metrics;
 }
+
+/** The records that are in the WAL already, and that no batch has finished. */
+async function readAhead(worker) {
+  const metrics = await readMetrics(worker);
+  return metrics.records_received_total - metrics.records_in_total;
+}
+
+export const onceward = { start, readAhead };
+
+export const oncewardWithOffsets = { ...onceward, start: (run) => start({ ...run, wal: "offsets" }) };

@@ -11,7 +11,7 @@ export { SPARK_VERSION };
 
 const STREAMING = "org.apache.spark.sql.execution.streaming";
 
-export const SETTINGS = {
+const SETTINGS = {
   "spark.master": "local[2]",
   "spark.driver.memory": "1g",
   "spark.sql.shuffle.partitions": 2,
@@ -23,7 +23,7 @@ export const SETTINGS = {
   "spark.sql.streaming.checkpoint.fileChecksum.enabled": false,
 };
 
-export const JVM_OPTIONS = ["-XX:+UseParallelGC"];
+const COLLECTOR = "-XX:+UseParallelGC";
 
 const ROCKSDB = {
   "spark.sql.streaming.stateStore.providerClass": `${STREAMING}.state.RocksDBStateStoreProvider`,
@@ -33,10 +33,11 @@ const ROCKSDB = {
   "spark.sql.streaming.stateStore.maintenanceInterval": "5s",
 };
 
-/** Spark checkpoints after each batch, so the size of its batches is its interval. */
-export const BY_JOB = {
-  archive: { batchRecords: 500_000 },
-  window: { batchRecords: 500_000 },
+// Spark checkpoints after each batch, so the size of its batches is its interval: these take 5 to 10 seconds.
+// They are a little over a round number, so that the backlog's last few records need no batch of their own.
+const BY_JOB = {
+  archive: { batchRecords: 501_000 },
+  window: { batchRecords: 1_001_000 },
   latency: {},
   totals: { outputMode: "update", settings: ROCKSDB },
 };
@@ -78,7 +79,7 @@ function start({ job, folder, broker, topics, isBounded = false }) {
     ...settings,
     ...QUIET_ON_LOOPBACK,
     "spark.driver.extraClassPath": installed.classPath,
-    "spark.driver.extraJavaOptions": [...JVM_OPTIONS, `-Djava.io.tmpdir=${folder}`].join(" "),
+    "spark.driver.extraJavaOptions": `${COLLECTOR} -Djava.io.tmpdir=${folder}`,
   };
   const pairs = (options) => Object.entries(options).map(([name, value]) => `${name}=${value}`);
   const submit = [path.join(installed.home, "bin", "spark-submit"), ...pairs(all).flatMap((pair) => ["--conf", pair])];

@@ -8,7 +8,7 @@ import { chooseTrials } from "../../bench/options.js";
 import { writeReport } from "../../bench/report/report.js";
 import { loadResults } from "../../bench/report/results.js";
 import { judgeTargets } from "../../bench/report/targets.js";
-import { steadyPhase } from "../../bench/statistics.js";
+import { steadyRate } from "../../bench/statistics.js";
 import { duckdb } from "../support/duckdb.js";
 import { scratchFolder } from "../support/scratch.js";
 import { TRIP_FIELDS } from "../support/synthetic-trips.js";
@@ -71,8 +71,8 @@ describe("the check of an output", () => {
 
 test("the steady rate leaves out the first quarter, and batches after the last record", () => {
   const samples = [100, 240, 600, 1000, 1000].map((records, index) => ({ records, timeMs: 9000 + index * 500 }));
-  expect(steadyPhase(samples, 1000).recordsPerSecond).toBe(760);
-  expect(steadyPhase(samples.slice(3), 1000)).toBeUndefined();
+  expect(steadyRate(samples, 1000)).toBe(760);
+  expect(steadyRate(samples.slice(3), 1000)).toBeUndefined();
 });
 
 describe("saved results", () => {

@@ -37,7 +37,7 @@ export function startProcess([program, ...programArgs], { cwd, env = {}, onLog }
     living.delete(child);
     return { code, signal, stdout, logs };
   });
-  const failure = (what) => new Error(`${what}. Its log:\n${logs.map((line) => line.message).join("\n")}`);
+  const failure = (what) => new Error(`${what}. Its log:\n${logs.flatMap((line) => line.message ?? []).join("\n")}`);
 
   const worker = {
     pid: child.pid,
