@@ -21,7 +21,7 @@ export interface StartOptions {
   readonly checkpointInterval?: Duration;
   /** The cap of each source's WAL. The default is 1 GB. */
   readonly maxWalSize?: Size;
-  /** The memory for each query's cached state, and again for a batch's changes to it. The default is 16 MB. */
+  /** The memory for each query's cached state, and again for a batch's changes to it. The default is 16 MB, and the most 512 MB. */
   readonly stateCacheSize?: Size;
   /** Worker threads. The default is one for each core, up to 4. With 0, the main thread does their work. */
   readonly threads?: number;
@@ -33,7 +33,9 @@ export interface StartOptions {
   readonly logger?: Logger;
 }
 
-const TASK_BYTES = 8 * 2 ** 20;
+const TASK_BYTES = 4 * 2 ** 20;
+// Places in a table of changes have 31 bits, and half of a table may be outdated.
+const MOST_CACHE_BYTES = 512 * 2 ** 20;
 const LEAST_WAL_BYTES = 64 * 2 ** 10;
 
 export function checkpointLocationOf(jobName: string, given: string | undefined): string {
@@ -57,13 +59,14 @@ export function settingsOf(jobName: string, options: StartOptions): RunSettings 
   });
   const checkpointLocation = checkpointLocationOf(jobName, options.checkpointLocation);
   const maxWalBytes = toBytes(options.maxWalSize ?? "1 GB", "The WAL's cap");
+  const cacheBytes = toBytes(options.stateCacheSize ?? "16 MB", "The state cache's size");
   return {
     checkpointLocation,
     dataDir: localPathOf(options.dataDir ?? path.join(checkpointLocation, "data")),
     shard: 0,
     checkpointIntervalMs: Math.max(1, toMilliseconds(options.checkpointInterval ?? "10 s", "The checkpoint interval")),
     maxWalBytes: checkWholeNumber("The WAL's cap in bytes", maxWalBytes, LEAST_WAL_BYTES, 2 ** 50),
-    stateMemoryBytes: Math.max(1, toBytes(options.stateCacheSize ?? "16 MB", "The state cache's size")),
+    stateMemoryBytes: checkWholeNumber("The state cache's size in bytes", Math.max(1, cacheBytes), 1, MOST_CACHE_BYTES),
     taskBytes: TASK_BYTES,
     threads: checkWholeNumber("The number of threads", options.threads ?? Math.min(availableParallelism(), 4), 0, 256),
     resetOperators: [options.resetOperators ?? []].flat(),

@@ -1,3 +1,4 @@
+import { Room } from "../common/bytes.js";
 import { numberedName } from "../storage/stored-format.js";
 import { listNumbers, type Ownership } from "./ownership.js";
 import {
@@ -73,23 +74,31 @@ export class BatchLog {
     );
   }
 
-  async *readParts({ result, body }: StoredResult, kind: PartKind): AsyncGenerator<{ part: Part; bytes: Buffer }> {
+  async *readParts(
+    { result, body }: StoredResult,
+    kind: PartKind,
+    room?: Room,
+  ): AsyncGenerator<{ part: Part; bytes: Buffer }> {
     let at = 0;
     for (const part of result.parts) {
       if (!part.file) at += part.sizeBytes;
       if (part.kind !== kind) continue;
-      yield { part, bytes: part.file ? await this.readStaged(part.file) : body.subarray(at - part.sizeBytes, at) };
+      yield {
+        part,
+        bytes: part.file ? await this.readStaged(part.file, room) : body.subarray(at - part.sizeBytes, at),
+      };
     }
   }
 
-  async *readBytes(stored: StoredResult, kind: PartKind): AsyncGenerator<Buffer> {
-    for await (const { bytes } of this.readParts(stored, kind)) yield bytes;
+  async *readBytes(stored: StoredResult, kind: PartKind, room?: Room): AsyncGenerator<Buffer> {
+    for await (const { bytes } of this.readParts(stored, kind, room)) yield bytes;
   }
 
-  /** The state changes of the batches after one, through another, in order. */
+  /** The state changes of the batches after one, through another, in order. Each chunk holds until the next. */
   async *stateChanges(afterBatch: number, throughBatch: number): AsyncGenerator<Buffer> {
+    const room = new Room();
     for (let batch = afterBatch + 1; batch <= throughBatch; batch++) {
-      yield* this.readBytes(await this.readResult(batch), "state");
+      yield* this.readBytes(await this.readResult(batch), "state", room);
     }
   }
 
@@ -160,8 +169,8 @@ export class BatchLog {
     return this.owner.store.put(`${this.folder}/staged/${file}`, partFormat.encode({ kind }, [bytes]));
   }
 
-  private async readStaged(file: string): Promise<Buffer> {
-    return (await partFormat.read(this.owner.store, `${this.folder}/staged/${file}`)).body;
+  private async readStaged(file: string, room?: Room): Promise<Buffer> {
+    return (await partFormat.read(this.owner.store, `${this.folder}/staged/${file}`, room)).body;
   }
 
   private async numbersAfter(kind: string, batch: number): Promise<number[]> {

@@ -1,5 +1,6 @@
 import { type ByteRange, hashOf, viewOf } from "../common/byte-range.js";
 import { ByteWriter } from "../common/byte-writer.js";
+import { Room } from "../common/bytes.js";
 import { ChangeTable } from "../state/change-table.js";
 import { changeEnd, type Chunks, forEachChange, LENGTHS_BYTES, mergeSorted, valueAt } from "../state/changes.js";
 import type { StateSize } from "../state/state-store.js";
@@ -31,10 +32,11 @@ export class StateRuns {
 
   constructor(private readonly owner: Ownership) {}
 
-  /** Every change, oldest first. */
+  /** Every change, oldest first. Each chunk holds until the next. */
   async *read(runs: readonly StateRun[]): AsyncGenerator<Buffer> {
+    const room = new Room();
     for (const file of runs.flatMap((run) => run.files)) {
-      yield (await stateFormat.read(this.owner.store, this.owner.key("state", file))).body;
+      yield (await stateFormat.read(this.owner.store, this.owner.key("state", file), room)).body;
     }
   }
 

@@ -1,10 +1,9 @@
-import { existsSync } from "node:fs";
-import { createRequire } from "node:module";
+import { existsSync, readFileSync } from "node:fs";
 import path from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
+import { createJiti } from "jiti";
 import type { Definition } from "../api/definition.js";
 import { isJob, type Job, loadedDefinitionOf } from "../api/job.js";
-import { codeOf, messageOf, OncewardError } from "../common/errors.js";
+import { messageOf, OncewardError } from "../common/errors.js";
 import * as onceward from "../index.js";
 
 /** "job.ts:12", if the error's stack passes through the job's file. */
@@ -27,50 +26,28 @@ export async function loadDefinition(file: string): Promise<Definition> {
   return loadedDefinitionOf(await loadJob(file)).catch((cause) => Promise.reject(mistakeIn(file, cause)));
 }
 
-type JobModule = { default?: unknown };
-
-function findsThisPackage(file: string): boolean {
-  try {
-    return createRequire(file).resolve("onceward") === fileURLToPath(new URL("../index.js", import.meta.url));
-  } catch {
-    return false;
-  }
-}
-
-/** Node gives these before it runs any of the code, such as for an import of TypeScript. */
-const isLinkingError = (error: unknown) =>
-  error instanceof SyntaxError
-    ? /^(Named export|The requested module)/.test(error.message)
-    : /^ERR_(UNKNOWN_FILE|MODULE_NOT|UNSUPPORTED_DIR|IMPORT_A)/.test(codeOf(error) ?? "");
-
-async function compileAndImport(file: string): Promise<JobModule> {
-  const { createJiti } = await import("jiti");
-  // The job gets the very module that runs it, wherever its file lies. The disk cache is off, since it would leave
-  // a copy of the file, with any secret in it, where every user of the machine can read it.
-  const options = { virtualModules: { onceward }, sourceMaps: true, interopDefault: false, fsCache: false };
-  process.setSourceMapsEnabled(true);
-  return createJiti(import.meta.url, options).import<JobModule>(file);
-}
-
-/** Loading the compiler takes longer than the rest of a start, so it is left out where Node can do without. */
-async function importJob(file: string): Promise<JobModule> {
-  if (!file.endsWith(".mjs") || !findsThisPackage(file)) return compileAndImport(file);
-  try {
-    return (await import(pathToFileURL(file).href)) as JobModule;
-  } catch (error) {
-    if (!isLinkingError(error)) throw error;
-    return compileAndImport(file);
-  }
-}
-
 /** Evaluates a .ts or .mjs file whose default export is a job. */
 export async function loadJob(file: string): Promise<Job> {
   if (!existsSync(file)) {
     throw new OncewardError("INVALID_JOB", `There is no job file ${path.resolve(file)}.`, "Check the path.");
   }
+  // The job gets the very module that runs it, wherever its file lies. The disk cache is off, since it would leave
+  // a copy of the file, with any secret in it, where every user of the machine can read it.
+  const loader = createJiti(import.meta.url, {
+    virtualModules: { onceward },
+    sourceMaps: true,
+    interopDefault: false,
+    fsCache: false,
+  });
+  process.setSourceMapsEnabled(true);
   let job: unknown;
   try {
-    job = (await importJob(path.resolve(file))).default;
+    const [filename, source] = [path.resolve(file), readFileSync(file, "utf8")];
+    // The loader tries Node's own import first. If an import() in the file failed there, its code would run twice.
+    const loading = /\bimport\s*\(/.test(source)
+      ? loader.evalModule(source, { filename, async: true, forceTranspile: true })
+      : loader.import(filename);
+    job = ((await loading) as { default?: unknown }).default;
   } catch (cause) {
     throw mistakeIn(file, cause);
   }

@@ -3,6 +3,21 @@ export function asBuffer(view: ArrayBufferView): Buffer {
   return Buffer.isBuffer(view) ? view : Buffer.from(view.buffer, view.byteOffset, view.byteLength);
 }
 
+/** Memory for one large thing after another. Fresh buffers cost page faults, and collections. */
+export class Room {
+  private bytes = Buffer.alloc(0);
+
+  constructor(private readonly mostBytes = Infinity) {}
+
+  /** What was taken before no longer holds. */
+  take(sizeBytes: number): Buffer {
+    if (sizeBytes > this.mostBytes) return Buffer.allocUnsafeSlow(sizeBytes);
+    // Pages that are never written take no memory.
+    if (this.bytes.length < sizeBytes) this.bytes = Buffer.allocUnsafeSlow(Math.ceil(1.5 * sizeBytes));
+    return this.bytes.subarray(0, sizeBytes);
+  }
+}
+
 // Below this length a loop is faster than making a view for `set`.
 const SHORT_COPY_BYTES = 32;
 

@@ -113,6 +113,7 @@ export interface Refetcher {
    * other OncewardError stops the job too. Any other failure is an outage, and the batch is tried again.
    */
   refetch(frame: ReferringFrame): Promise<readonly Uint8Array[]>;
+  /** Makes the calls under way fail, and any later one. */
   close(): Promise<void>;
 }
 

@@ -196,17 +196,16 @@ export class StateStore {
 
   /** Applies stored changes before the state is used. */
   async replay(chunks: Chunks, stamp: string): Promise<void> {
-    let last: Buffer = Buffer.alloc(0);
+    const gathered = this.sortingRoom.clear();
     for await (const chunk of chunks) {
-      if (last.length > 0 && last.length + chunk.length > REPLAY_BYTES) {
-        await this.stored.write(last, stampChange(undefined));
-        last = chunk;
-      } else {
-        last = Buffer.concat([last, chunk]);
+      if (gathered.end > 0 && gathered.end + chunk.length > REPLAY_BYTES) {
+        await this.stored.write(gathered.finish(), stampChange(undefined));
+        gathered.clear();
       }
+      gathered.bytes(chunk);
     }
     // The last chunk shares its write with the stamp, so a small replay never leaves the state dirty.
-    await this.stored.write(last, stampChange(stamp));
+    await this.stored.write(gathered.finish(), stampChange(stamp));
     this.stamp = stamp;
   }
 

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import path from "node:path";
+import type { Room } from "../common/bytes.js";
 import { codeOf } from "../common/errors.js";
 import { type Disk, type DiskEntry, type DiskFile, type FileFacts, withFile } from "./disk.js";
 import type { Guard, Store, Upload } from "./store.js";
@@ -31,9 +32,9 @@ export class LocalStore implements Store {
     return (await this.disk.list(this.locate(folder))).filter((entry) => !isTemporary(entry.name));
   }
 
-  async read(key: string): Promise<Buffer | undefined> {
+  async read(key: string, room?: Room): Promise<Buffer | undefined> {
     const facts = await this.stat(key);
-    return facts && this.readRange(key, 0, facts.sizeBytes);
+    return facts && this.readRange(key, 0, facts.sizeBytes, room?.take(facts.sizeBytes));
   }
 
   readRange(key: string, start: number, length: number, room?: Buffer): Promise<Buffer> {

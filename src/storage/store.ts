@@ -1,3 +1,4 @@
+import type { Room } from "../common/bytes.js";
 import type { DiskEntry, FileFacts } from "./disk.js";
 
 /** An object written piece by piece. It may be seen before it is whole, so give it a name that nobody reads. */
@@ -21,7 +22,7 @@ export interface Store {
   stat(key: string): Promise<FileFacts | undefined>;
   /** The direct children of a folder, sorted by name. A missing folder is empty. */
   list(folder: string): Promise<DiskEntry[]>;
-  read(key: string): Promise<Buffer | undefined>;
+  read(key: string, room?: Room): Promise<Buffer | undefined>;
   /** Returns fewer bytes only at the end of the object. */
   readRange(key: string, start: number, length: number, room?: Buffer): Promise<Buffer>;
   /** Writes or replaces an object, atomically and durably. */

@@ -1,3 +1,4 @@
+import type { Room } from "../common/bytes.js";
 import { crc32 } from "../common/checksum.js";
 import { OncewardError } from "../common/errors.js";
 import type { Store } from "./store.js";
@@ -54,8 +55,8 @@ export class StoredFormat<Header> {
   }
 
   /** Reads a record that must exist. */
-  async read(store: Store, key: string): Promise<Stored<Header>> {
-    const bytes = await store.read(key);
+  async read(store: Store, key: string, room?: Room): Promise<Stored<Header>> {
+    const bytes = await store.read(key, room);
     if (!bytes) throw damagedFile(store.locate(key), "is missing");
     return this.decode(bytes, store.locate(key));
   }

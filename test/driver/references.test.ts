@@ -83,6 +83,51 @@ test("a payload that is gone stops the job, until its loss is accepted and recor
   expect(await engine.deadLetters()).toMatchObject([{ cause: "lost", reason: expect.stringContaining("Record 1") }]);
 });
 
+/** Leaves a batch of those three that is decided, and that the sink has not taken. */
+async function staged() {
+  const scene = await interrupted();
+  const job = jobOf(scene.source, { copy: [scene.sink] });
+  scene.sink.before = down;
+  const running = await scene.engine.start(job);
+  await eventually(() => expect(scene.engine.events).toContainEqual({ kind: "recovery", cause: "sink-outage" }));
+  await running.stop();
+  scene.engine.events.length = 0;
+  Object.assign(scene.sink, { before: () => {}, refuses: (row) => (row.id === 1 ? "no" : undefined) });
+  return { ...scene, job };
+}
+
+test.each([
+  ["its record, while that can be fetched", [], expect.stringContaining('"id":1')],
+  ["no other record, once an earlier one is gone", [0], undefined],
+  ["no record, once all are gone", [0, 1, 2], undefined],
+])("the letter of a row that the sink refuses holds %s", async (_, gone, value) => {
+  const { engine, source, sink, job } = await staged();
+  for (const index of gone) source.kept[index] = undefined;
+  await engine.catchUp(job);
+  expect(idsOf(sink)).toEqual([0, 2]);
+  expect((await engine.deadLetters()).map((letter) => [letter.row, letter.value])).toEqual([['{"id":1}', value]]);
+});
+
+test("a source that is down during a commit is not taken for the sink", async () => {
+  const { engine, source, job } = await staged();
+  source.beforeRefetch = down;
+  await engine.start(job);
+  const causes = engine.events.flatMap(({ cause = "" }) => (cause.endsWith("outage") ? cause : []));
+  expect(new Set(causes)).toEqual(new Set(["source-outage"]));
+});
+
+test("a source that never answers does not keep the job from stopping", async () => {
+  const { engine, source, sink } = await interrupted();
+  let [asked, fail] = [];
+  const wasAsked = new Promise((resolve) => (asked = resolve));
+  const silence = new Promise((_, reject) => (fail = reject));
+  source.refetcher = async () => ({ refetch: () => (asked(), silence), close: async () => fail(new Error("closed")) });
+  const running = await engine.start(jobOf(source, { copy: [sink] }));
+  await wasAsked;
+  await running.stop();
+  expect([running.status().phase, sink.rows]).toEqual(["stopped", []]);
+});
+
 test("the fastest query sets the pace, and one that falls behind fetches again", async () => {
   const [engine, source, fast, slow] = [testEngine(), referringSource(), memorySink(), memorySink()];
   slow.before = down;

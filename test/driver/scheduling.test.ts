@@ -181,6 +181,8 @@ test("in a join's backlog, the side that is ahead in event time waits for the ot
     });
   const running = await engine.start(joinAt({ trigger: "1000 days" }));
   await eventually(() => expect(running.status().queries[0].isIdle).toBe(true));
+  // It is far ahead, and has nothing more to read.
+  await dense.send([{ id: 0, at: 6000 }], { partition: "quiet" });
   for (let id = 1; id <= 20; id++) await dense.send([{ id, at: 60 * id }]);
   for (let id = 5; id <= 20; id += 5) await sparse.send([{ id, at: 60 * id }]);
   await running.stop();
@@ -188,5 +190,5 @@ test("in a join's backlog, the side that is ahead in event time waits for the ot
   await engine.catchUp(joinAt({ maxBatchSize: 1 }));
   expect(idsOf(sink)).toEqual([5, 10, 15, 20]);
   const inputs = engine.events.filter((event) => event.kind === "batch").map((event) => event.inputRecords);
-  expect(inputs.slice(0, 7)).toEqual([2, 1, 1, 1, 1, 2, 1]);
+  expect(inputs.slice(0, 8)).toEqual([2, 1, 1, 1, 1, 1, 2, 1]);
 });

@@ -52,3 +52,21 @@ test.each([
   expect([model, state.size]).toEqual([[], { keys: 0, bytes: 0 }]);
   await state.close();
 });
+
+test("pages that have outlived the later ones are moved out a few at a time", async () => {
+  const { state, waiting } = await open(scratchFolder(), 2 ** 20);
+  let id = 0;
+  function add(count, timeMs, sizeBytes) {
+    const value = rangeOf(encodeValue([Buffer.alloc(sizeBytes)]));
+    for (let added = 0; added < count; added++) waiting.add(timeMs, rangeOfKey(String(id++)), value);
+    waiting.flush();
+  }
+  add(200, Infinity, 5000);
+  add(10_000, 1, 0);
+  await drain(waiting.expire(1, false), state);
+  await state.commit("expired");
+  add(1, 2, 0);
+  expect(state.encodePending().length).toBeGreaterThan(5000);
+  expect(state.encodePending().length).toBeLessThan(20_000);
+  await state.close();
+});

@@ -61,7 +61,9 @@ test("offsets that compaction, another leader's log or a new topic have changed 
   await expect(refetch(frame)).rejects.toMatchObject(changed("now hold 9 records, not 10"));
 
   await kafka.deleteTopic(topic);
-  await expect(refetch(frame)).rejects.toMatchObject(changed("the topic has since been deleted"));
+  // The first such answer may come from a broker that lags behind.
+  await expect(refetch(frame)).rejects.not.toMatchObject({ code: "INPUT_CHANGED" });
+  await eventually(() => expect(refetch(frame)).rejects.toMatchObject(changed("the topic has since been deleted")));
   await kafka.createTopic({ name: topic });
   await kafka.send(topic, keyed(numbers(0, 10)));
   await expect(refetch(frame)).rejects.toMatchObject(changed("the topic has since been deleted"));

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { codeOf, messageOf, OncewardError } from "../../common/errors.js";
 import type { Refetcher } from "../../sources/source.js";
 import type { JobContext } from "../job-context.js";
@@ -7,6 +8,8 @@ import type { FrameMeta } from "./frame-meta.js";
 import { HeldPayloads } from "./held-payloads.js";
 
 const MOST_HELD_BYTES = 64 * 2 ** 20;
+/** How long a job that is stopping goes on fetching for its last batch. */
+const STOP_GRACE_MS = 5000;
 
 /** A source cannot be read again just now. The batch waits, as it does for a sink. */
 export class SourceOutage extends Error {}
@@ -15,9 +18,10 @@ export class SourceOutage extends Error {}
 export class References {
   readonly held: HeldPayloads;
   private refetcher: Promise<Refetcher> | undefined;
+  private readonly closing = new AbortController();
 
   constructor(
-    job: JobContext,
+    private readonly job: JobContext,
     private readonly spec: SourceSpec,
   ) {
     this.held = new HeldPayloads(Math.min(MOST_HELD_BYTES, job.settings.maxWalBytes));
@@ -43,12 +47,23 @@ export class References {
   }
 
   async close(): Promise<void> {
+    if (this.closing.signal.aborted) return;
+    this.closing.abort();
     await (await this.refetcher)?.close();
+  }
+
+  /** A source that does not answer must not keep the job from its last checkpoint. */
+  private async closeAfterStop(): Promise<void> {
+    const { signal, clock } = this.job;
+    if (!signal.aborted) await once(signal, "abort");
+    await clock.sleep(STOP_GRACE_MS, this.closing.signal);
+    await this.close();
   }
 
   private async refetch({ partition = "", records, reference }: FrameMeta): Promise<Payloads[number]> {
     const { name, source } = this.spec;
     if (!source.refetcher) throw new Error(`The source "${name}" has logged a reference, and has no refetcher.`);
+    if (!this.refetcher) this.closeAfterStop().catch(this.job.fail);
     const refetcher = await (this.refetcher ??= source.refetcher());
     try {
       return Buffer.concat(await refetcher.refetch({ partition, records, reference: reference! }));

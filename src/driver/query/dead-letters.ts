@@ -4,7 +4,7 @@ import type { BatchPlan } from "../../checkpoint/records.js";
 import { asBuffer } from "../../common/bytes.js";
 import { OncewardError } from "../../common/errors.js";
 import type { Rejection } from "../../operators/rows.js";
-import { originsOf, type RecordCopy } from "../workers/tasks.js";
+import { type DescribeTask, originsOf, type RecordCopy } from "../workers/tasks.js";
 import type { QueryContext, SourceTask } from "./query-context.js";
 
 const LOG_INTERVAL_MS = 10_000;
@@ -40,7 +40,8 @@ export class DeadLetters {
   ): Promise<Buffer> {
     const { job, name, spec } = this.query;
     const origins = originsOf(rejections).filter((origin) => !known.has(origin));
-    const described = input && origins.length > 0 ? await this.describe(input, origins) : known;
+    const isOptional = rejections.every(({ row }) => row !== undefined);
+    const described = input && origins.length > 0 ? await this.describe(input, { origins, isOptional }) : known;
 
     const keptOrigins = new Set<number>();
     const fieldsOnce = (origin: number, record: RecordCopy) => {
@@ -81,8 +82,10 @@ export class DeadLetters {
     this.countedBatch[kind] = batch;
   }
 
-  private describe({ feed, span, columns }: SourceTask, origins: readonly number[]) {
-    return feed.withInput(span, (input) => this.query.job.tasks.run({ kind: "describe", ...input, columns, origins }));
+  private describe({ feed, span, columns }: SourceTask, wanted: Pick<DescribeTask, "origins" | "isOptional">) {
+    return feed.withInput(span, (input) =>
+      this.query.job.tasks.run({ kind: "describe", ...input, columns, ...wanted }),
+    );
   }
 
   private count(letters: readonly DeadLetter[]): void {

@@ -124,7 +124,7 @@ export class Planner {
    */
   private mostRecords(feed: Feed, progress: Progress): number {
     if (!this.joinedFeeds.includes(feed)) return Infinity;
-    const reachedMs = (each: Feed) => this.watermarks.reachedMs(each, progress) ?? NaN;
+    const reachedMs = (each: Feed) => this.watermarks.reachedMs(each, progress);
     const hasStep = (each: Feed) => {
       const { records, weightBytes } = each.backlogAfter(readSequence(each, progress));
       return records >= JOIN_STEP_RECORDS || weightBytes >= this.query.spec.maxBatchBytes;

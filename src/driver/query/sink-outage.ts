@@ -1,4 +1,5 @@
 import { messageOf, OncewardError } from "../../common/errors.js";
+import { SourceOutage } from "../input/references.js";
 
 /** The sink failed in a way that may pass. */
 export class SinkOutage extends Error {}
@@ -8,6 +9,8 @@ export async function askSink<Result>(call: () => Promise<Result>): Promise<Resu
   try {
     return await call();
   } catch (cause) {
-    throw cause instanceof OncewardError ? cause : new SinkOutage(messageOf(cause), { cause });
+    // A commit that keeps refused rows may have to read their records again.
+    const isOwn = cause instanceof OncewardError || cause instanceof SourceOutage;
+    throw isOwn ? cause : new SinkOutage(messageOf(cause), { cause });
   }
 }

@@ -74,13 +74,15 @@ export class WatermarkPlanner {
     };
   }
 
-  /** The latest event time of a source. Undefined before any record, or without a watermark. */
-  reachedMs(feed: Feed, { partitions }: Progress): number | undefined {
-    const prefixes = this.streams.map(({ node }) => eventTimeKey(node, feed.spec.name, ""));
-    const times = Object.entries(partitions).flatMap(([key, { latestEventMs }]) =>
-      latestEventMs !== null && prefixes.some((prefix) => key.startsWith(prefix)) ? latestEventMs : [],
-    );
-    return times.length > 0 ? greatest(times) : undefined;
+  /** The event time of a source's slowest partition that has records to read. NaN if there is none, or no watermark. */
+  reachedMs(feed: Feed, progress: Progress): number {
+    const { partitions, spec } = feed;
+    const unread = partitions.names().filter((name) => partitions.hasRecordsAfter(name, readSequence(feed, progress)));
+    const times = this.streams
+      .filter(({ feeds }) => feeds.includes(feed))
+      .flatMap(({ node }) => unread.map((name) => progress.partitions[eventTimeKey(node, spec.name, name)]))
+      .map((partition) => partition?.latestEventMs ?? -Infinity);
+    return times.length > 0 ? least(times) : NaN;
   }
 
   recognises({ partitions }: Progress): boolean {

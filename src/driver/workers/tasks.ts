@@ -68,10 +68,16 @@ export interface ReadResult {
   readonly records: Map<number, RecordCopy>;
 }
 
+export interface DescribeTask extends TaskInput {
+  readonly kind: "describe";
+  readonly columns: Schema;
+  readonly origins: readonly number[];
+  /** The letters hold their rows, so they can do without records that are gone. */
+  readonly isOptional: boolean;
+}
+
 export type Task =
-  | ReadTask
-  | (TaskInput & { readonly kind: "describe"; readonly columns: Schema; readonly origins: readonly number[] })
-  | { readonly kind: "encode"; readonly encoder: ModuleRef; readonly table: Table };
+  ReadTask | DescribeTask | { readonly kind: "encode"; readonly encoder: ModuleRef; readonly table: Table };
 
 export interface TaskResults {
   read: ReadResult;
@@ -143,7 +149,7 @@ export class TaskExecutor {
       case "read":
         return this.read(task);
       case "describe":
-        return copyRecords((await this.decode(task, task.columns)).records, task.origins);
+        return this.describe(task);
       case "encode":
         return this.encode(task.encoder, task.table);
     }
@@ -165,6 +171,15 @@ export class TaskExecutor {
     const rows = steps.reduce((input, step) => step(input, context), decoded);
     const output = fold ? { folded: fold(rows, context) } : { rows };
     return { context, output, records: copyRecords(records, originsOf(context.rejections)) };
+  }
+
+  private async describe({ columns, origins, isOptional, ...input }: DescribeTask): Promise<TaskResults["describe"]> {
+    const { records, lost } = await this.decode(
+      { ...input, skipsLostInput: input.skipsLostInput || isOptional },
+      columns,
+    );
+    // The origins may count a frame that has been lost since.
+    return copyRecords(records, isOptional && lost.length > 0 ? [] : origins);
   }
 
   private async decode(input: TaskInput, columns: Schema) {

@@ -2,8 +2,9 @@
 import { createRequire } from "node:module";
 import type { Socket } from "node:net";
 import type { Broker, ISocketFactory, Logger, SASLOptions } from "kafkajs";
+import type { Room } from "../../common/bytes.js";
 import { codeOf, messageOf, OncewardError } from "../../common/errors.js";
-import { type AnswerRoom, connectSocket } from "./broker-socket.js";
+import { connectSocket } from "./broker-socket.js";
 import { addressText, type ClientConfig, type KafkaSasl } from "./client-options.js";
 import type { Address } from "./metadata-exchange.js";
 import { type Exchange, WireReader, WireWriter } from "./wire.js";
@@ -34,6 +35,8 @@ const Encoder = load("kafkajs/src/protocol/encoder") as new () => { writeBuffer(
 const { errorCodes } = load("kafkajs/src/protocol/error") as { errorCodes: { code: number; type: string }[] };
 
 const CONNECT_TIMEOUT_MS = 10_000;
+// Smaller answers include those of a sign-in, which kafkajs may keep.
+const LEAST_ROOM_BYTES = 64 * 1024;
 const GROUP_COORDINATOR = 0;
 const NEWER_ERROR_NAMES: Record<number, string> = { 100: "UNKNOWN_TOPIC_ID", 103: "INCONSISTENT_TOPIC_ID" };
 
@@ -85,7 +88,7 @@ export class BrokerLink {
   isClosed = false;
   private socket: Socket | undefined;
   /** Those of the requests under way. */
-  private readonly rooms: (AnswerRoom | undefined)[] = [];
+  private readonly rooms: (Room | undefined)[] = [];
   private connecting: Promise<void> | undefined;
   private readonly connection: Connection;
   private readonly broker: InternalBroker;
@@ -117,7 +120,7 @@ export class BrokerLink {
   }
 
   /** Sends a request of our own, in the newest version that both sides know. The answer may lie in `room`. */
-  exchange<Answer>(exchange: Exchange<Answer>, room?: AnswerRoom): Promise<Answer> {
+  exchange<Answer>(exchange: Exchange<Answer>, room?: Room): Promise<Answer> {
     this.rooms.push(room);
     return this.whenConnected(async () => {
       const version = this.versionFor(exchange);
@@ -171,7 +174,7 @@ export class BrokerLink {
 
   private allocate(sizeBytes: number): Buffer {
     // With several requests under way, it is not known whose answer this is.
-    const room = this.rooms.length === 1 ? this.rooms[0] : undefined;
+    const room = this.rooms.length === 1 && sizeBytes >= LEAST_ROOM_BYTES ? this.rooms[0] : undefined;
     return room?.take(sizeBytes) ?? Buffer.allocUnsafe(sizeBytes);
   }
 

@@ -7,21 +7,6 @@ const KEEP_ALIVE_MS = 60_000;
 /** The first bytes of a TLS alert or of an HTTP answer read as a larger size than this. */
 const MAX_ANSWER_BYTES = 300 * 2 ** 20;
 
-const LEAST_ROOM_BYTES = 64 * 1024;
-const MOST_ROOM_BYTES = 16 * 2 ** 20;
-
-/** Memory for one large answer after another. Fresh buffers cost page faults and collections. */
-export class AnswerRoom {
-  private bytes = Buffer.alloc(0);
-
-  take(sizeBytes: number): Buffer {
-    // Small answers include those of a sign-in, which kafkajs may keep.
-    if (sizeBytes < LEAST_ROOM_BYTES || sizeBytes > MOST_ROOM_BYTES) return Buffer.allocUnsafe(sizeBytes);
-    if (this.bytes.length < sizeBytes) this.bytes = Buffer.allocUnsafeSlow(Math.min(2 * sizeBytes, MOST_ROOM_BYTES));
-    return this.bytes.subarray(0, sizeBytes);
-  }
-}
-
 /**
  * A socket whose "data" events are whole answers, with their size in front. Each is read straight into one buffer,
  * where a plain socket would give many small ones to join.

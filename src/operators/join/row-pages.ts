@@ -121,7 +121,9 @@ export class RowPages {
   }
 
   private index(ordinal: number, bytes: ByteRange): void {
-    while (this.isCrowded) this.evictOldest();
+    while (this.isFull) this.evictOldest();
+    // Two for each that is added get there in time, without a flood of changes.
+    for (let evicted = 0; evicted < 2 && this.isMostlyGone; evicted++) this.evictOldest();
     const firstRow = this.chains.next;
     let latestMs = -Infinity;
     forEachRow(bytes, ({ timeMs, key }, offset) => {
@@ -134,12 +136,14 @@ export class RowPages {
     this.nextOrdinal = ordinal + 1;
   }
 
-  private get isCrowded(): boolean {
+  private get isFull(): boolean {
     const { next, capacity } = this.chains;
-    const spannedRows = next - this.oldestRow;
-    // A page that outlives those after it would have every search step over their rows.
-    const isMostlyGone = spannedRows > 4 * this.pagedRows + PAGE_BYTES;
-    return spannedRows + MOST_PAGE_ROWS > capacity || this.pages.size > capacity / ROWS_PER_KNOWN_PAGE || isMostlyGone;
+    return next - this.oldestRow + MOST_PAGE_ROWS > capacity || this.pages.size > capacity / ROWS_PER_KNOWN_PAGE;
+  }
+
+  /** A page that outlives those after it has every search step over their rows. */
+  private get isMostlyGone(): boolean {
+    return this.chains.next - this.oldestRow > 4 * this.pagedRows + PAGE_BYTES;
   }
 
   private evictOldest(): void {

@@ -11,10 +11,10 @@ import { findLogRanges, findOffsets, groupBy, resolvePlaces } from "./offsets.js
 import { epochKey, partitionKey, POSITION_VERSION, topicIdKey } from "./position.js";
 import { Cursor, type Progress } from "./progress.js";
 
-const UNKNOWN_TOPIC = 3;
+export const UNKNOWN_TOPIC = 3;
 export const TOPIC_AUTHORIZATION_FAILED = 29;
 /** A broker may lag behind the cluster's metadata, so a topic counts as deleted only after it has been gone this long. */
-const DELETED_AFTER_MS = 5000;
+export const DELETED_AFTER_MS = 5000;
 
 export function notAuthorized(topic: string): OncewardError {
   const facts = `Kafka does not let this user read the topic "${topic}".`;

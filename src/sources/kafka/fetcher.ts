@@ -1,6 +1,6 @@
+import { Room } from "../../common/bytes.js";
 import { messageOf, OncewardError } from "../../common/errors.js";
 import { errorName } from "../../formats/kafka/broker-link.js";
-import { AnswerRoom } from "../../formats/kafka/broker-socket.js";
 import { addressText } from "../../formats/kafka/client-options.js";
 import type { Cluster } from "../../formats/kafka/cluster.js";
 import { type FetchedPartition, fetchExchange } from "../../formats/kafka/fetch-exchange.js";
@@ -44,7 +44,7 @@ let turn = 0;
 export class Fetcher {
   private readonly name: string;
   /** Answers take turns in these. The frames of one are durable before the next but one is asked for. */
-  private readonly rooms = [new AnswerRoom(), new AnswerRoom()];
+  private readonly rooms = [new Room(2 * FETCH_BYTES), new Room(2 * FETCH_BYTES)];
 
   constructor(
     private readonly leader: Address,

@@ -6,12 +6,11 @@ import { type FetchedPartition, fetchExchange } from "../../formats/kafka/fetch-
 import type { TopicMetadata } from "../../formats/kafka/metadata-exchange.js";
 import type { ReferringFrame, Refetcher } from "../source.js";
 import { cutFrames } from "./cut-frames.js";
-import { notAuthorized, TOPIC_AUTHORIZATION_FAILED } from "./discovery.js";
+import { DELETED_AFTER_MS, notAuthorized, TOPIC_AUTHORIZATION_FAILED, UNKNOWN_TOPIC } from "./discovery.js";
 import { batchesPayload, lastEpochIn, parseReference, type Reference } from "./payload.js";
 import { parsePartitionKey, type TopicPartition } from "./position.js";
 
 const OFFSET_OUT_OF_RANGE = 1;
-const UNKNOWN_TOPIC = 3;
 const MAX_WAIT_MS = 1000;
 /** A new leader may take a moment to learn of offsets that the old one had served. */
 const MOST_EMPTY_ANSWERS = 10;
@@ -32,6 +31,7 @@ function changed({ topic, partition, from, to }: Wanted, fate: string): Onceward
 export class KafkaRefetcher implements Refetcher {
   private readonly cluster: Cluster;
   private readonly topics = new Map<string, TopicMetadata>();
+  private readonly unknownSinceMs = new Map<string, number>();
 
   constructor(client: ClientConfig) {
     this.cluster = new Cluster(client, REQUEST_TIMEOUT_MS);
@@ -94,9 +94,16 @@ export class KafkaRefetcher implements Refetcher {
     const topic = this.topics.get(wanted.topic) ?? (await this.cluster.topics([wanted.topic]))[0]!;
     if (topic.errorCode === TOPIC_AUTHORIZATION_FAILED) throw notAuthorized(wanted.topic);
     const isAnother = topic.id !== undefined && wanted.topicId !== null && topic.id !== wanted.topicId;
-    if (topic.errorCode === UNKNOWN_TOPIC || isAnother) throw changed(wanted, "the topic has since been deleted");
+    if (this.isLongUnknown(topic) || isAnother) throw changed(wanted, "the topic has since been deleted");
     if (topic.errorCode !== 0) throw new Error(errorName(topic.errorCode));
     this.topics.set(wanted.topic, topic);
     return topic;
+  }
+
+  private isLongUnknown({ name, errorCode }: TopicMetadata): boolean {
+    const sinceMs = this.unknownSinceMs.get(name) ?? performance.now();
+    if (errorCode === UNKNOWN_TOPIC) this.unknownSinceMs.set(name, sinceMs);
+    else this.unknownSinceMs.delete(name);
+    return errorCode === UNKNOWN_TOPIC && performance.now() - sinceMs >= DELETED_AFTER_MS;
   }
 }
