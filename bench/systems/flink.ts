@@ -53,7 +53,8 @@ const MINI_BATCH = {
 };
 
 // A heap grows only as far as the job needs. The limits leave room enough that full collections are rare.
-// The join is several times as fast on the heap as on RocksDB, and gains nothing from aligned watermarks.
+// The join is several times as fast on the heap as on RocksDB. Its watermarks are not aligned, since the Kafka
+// connector then fails as it pauses a partition that has ended.
 const BY_JOB = {
   archive: { heap: ["-Xmx768m"] },
   window: { heap: ["-Xmx512m"] },

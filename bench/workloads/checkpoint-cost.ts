@@ -9,7 +9,6 @@ import { startHttpWorker, statFiles } from "./http-worker.js";
 const STATE_KEYS = { small: 10_000, large: 1_000_000 };
 const CHANGED_KEYS = { small: 1000, large: 100_000 };
 const FARES_PER_LOADING_REQUEST = 50_000;
-// Enough for some of the checkpoints to merge earlier ones.
 const CHANGES = 12;
 // Each change waits for a checkpoint of its own, so a longer interval would only add waiting.
 const INTERVAL_MS = 500;
