@@ -10,7 +10,7 @@ export function median(values) {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
-/** Records a second, from the sample nearest to a quarter of the input to the first that has it all, if there are two. */
+/** Records a second, from the sample nearest to a quarter of the input, if any, to the first that has it all. */
 export function steadyRate(samples, totalRecords) {
   const distance = ({ records }) => Math.abs(records - totalRecords * STEADY_FROM_SHARE);
   const to = samples.find(({ records }) => records >= totalRecords);

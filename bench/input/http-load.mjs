@@ -6,8 +6,8 @@ import { json } from "node:stream/consumers";
 import { setTimeout as delay } from "node:timers/promises";
 
 const { port, senders, durationMs, body, placeholder } = await json(process.stdin);
-const head = `POST / HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: application/x-ndjson\r\nContent-Length: ${body.length}`;
-const template = `${head}\r\n\r\n${body}`;
+const headers = ["Host: 127.0.0.1", "Content-Type: application/x-ndjson", `Content-Length: ${body.length}`];
+const template = ["POST / HTTP/1.1", ...headers, "", body].join("\r\n");
 const numberPlaces = [...template.matchAll(new RegExp(placeholder, "g"))].map((match) => match.index);
 
 const acknowledged = [];

@@ -13,7 +13,9 @@ function reportText(results) {
   return [
     "# Benchmark",
     `${versions}, on ${machine} shared with the broker. Each figure is the median of its runs, then their range.`,
-    ...(scale === 1 ? [] : [`The input is ${scale} times its full size, so the targets are only a guide.`]),
+    ...(scale < 1
+      ? [`The input is ${scale} of its full size. The JVMs are then still warming up, so this proves nothing.`]
+      : []),
     ...workloadTables(results),
     "## Targets",
     ...(measured.length > 0 ? [targetsTable(measured)] : []),

@@ -21,7 +21,7 @@ function refuseDeadLetters(folder) {
   if (existsSync(letters) && filesUnder(letters).length > 0) throw new Error("The job has dead letters.");
 }
 
-/** Work that a system did ahead, before its steady phase, flatters its rate. Undefined if the run is too short to ask. */
+/** Work done ahead, before the steady phase, flatters the rate. Undefined if the run is too short to ask. */
 async function readAheadPercent(system, running, records) {
   await running.untilRecords(records * STEADY_FROM_SHARE);
   const ahead = await system.readAhead?.(running).catch(() => undefined);
