@@ -87,7 +87,7 @@ export const SIMULATION_DEFECTS = [
     ],
     faults: ["cut"],
     at: /remove .*checkpoints/,
-    sign: /lost|is not in the log/,
+    sign: /lost|is not in the log|ENOENT: '.*\.wal'/,
   },
   {
     name: "output-before-result",
