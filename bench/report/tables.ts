@@ -18,7 +18,6 @@ const FIGURE_TITLES = {
   residentMb: "Memory, MB",
   diskMb: "Disk, MB",
   outputBytesPerRecord: "Output bytes per record",
-  readAheadPercent: "Read ahead, %",
   otherCores: "Cores used by others",
   refusedRequests: "Refused requests",
   unprocessedPercent: "Left in the WAL, %",

@@ -30,11 +30,11 @@ export function startMeasured(command, { cwd, env }) {
   const progress = new EventEmitter();
   const samples = [];
   const totals = { records: 0, outputRows: 0 };
-  function onLog({ time, inputRecords, outputRows = 0, durationMs }) {
+  function onLog({ time, inputRecords, outputRows = 0, durationMs, backlogRecords }) {
     if (inputRecords === undefined) return;
     totals.records += inputRecords;
     totals.outputRows += outputRows;
-    samples.push({ timeMs: Date.parse(time), records: totals.records, durationMs });
+    samples.push({ timeMs: Date.parse(time), records: totals.records, durationMs, backlogRecords });
     progress.emit("change");
   }
 

@@ -22,12 +22,6 @@ export async function readMetrics(worker) {
   return metrics;
 }
 
-/** The records that are in the WAL already, and that no batch has finished. */
-async function readAhead(worker) {
-  const metrics = await readMetrics(worker);
-  return metrics.records_received_total - metrics.records_in_total;
-}
+export const onceward = { start };
 
-export const onceward = { start, readAhead };
-
-export const oncewardWithOffsets = { ...onceward, start: (run) => start({ ...run, wal: "offsets" }) };
+export const oncewardWithOffsets = { start: (run) => start({ ...run, wal: "offsets" }) };

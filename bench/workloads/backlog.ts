@@ -5,7 +5,7 @@ import path from "node:path";
 import { filesUnder } from "../../test/support/files.js";
 import { checkParquet, publishedFiles, ROWS_OF } from "../check/outputs.js";
 import { messyTrips, payments, repeatedNarrowTrips, repeatedTrips, tenfoldTrips, trips } from "../input/backlogs.js";
-import { STEADY_FROM_SHARE, steadyRate } from "../statistics.js";
+import { steadyRate } from "../statistics.js";
 import { plainLoop } from "../systems/baselines.js";
 import { flink } from "../systems/flink.js";
 import { onceward, oncewardWithOffsets } from "../systems/onceward.js";
@@ -21,26 +21,12 @@ function refuseDeadLetters(folder) {
   if (existsSync(letters) && filesUnder(letters).length > 0) throw new Error("The job has dead letters.");
 }
 
-/** Work done ahead, before the steady phase, flatters the rate. Undefined if the run is too short to ask. */
-async function readAheadPercent(system, running, records) {
-  await running.untilRecords(records * STEADY_FROM_SHARE);
-  const ahead = await system.readAhead?.(running).catch(() => undefined);
-  return ahead === undefined ? undefined : (100 * ahead) / records;
-}
-
 const machineCpuMs = () => cpus().reduce((sum, { times }) => sum + times.user + times.nice + times.sys + times.irq, 0);
 
-async function measureBacklog(job, system, { folder, start, backlogs }) {
+async function measureBacklog(job, { folder, start, backlogs }) {
   const records = backlogs.reduce((sum, backlog) => sum + backlog.records, 0);
   const machineBeforeMs = machineCpuMs();
-  const running = start({
-    job,
-    topics: backlogs.map(({ topic }) => topic),
-    records,
-    isBounded: true,
-    hasMetrics: true,
-  });
-  const aheadPercent = await readAheadPercent(system, running, records);
+  const running = start({ job, topics: backlogs.map(({ topic }) => topic), records, isBounded: true });
   const { elapsedMs, cpuMs, peakMb } = await running.finished();
   const otherCpuMs = machineCpuMs() - machineBeforeMs - cpuMs;
 
@@ -51,14 +37,17 @@ async function measureBacklog(job, system, { folder, start, backlogs }) {
   const outputBytes = publishedFiles(folder).reduce((sum, file) => sum + statSync(file).size, 0);
   return {
     records,
-    recordsPerSecond: steadyRate(running.samples, records),
+    recordsPerSecond: steadyRate(running.samples, records, running.startMs),
     wholeRunSeconds: elapsedMs / 1000,
     cpuMicrosPerRecord: (cpuMs * 1000) / records,
     peakMb,
     outputBytesPerRecord: outputBytes / records,
-    readAheadPercent: aheadPercent,
     otherCores: otherCpuMs / elapsedMs,
-    samples: running.samples.map(({ timeMs, records }) => [timeMs - running.startMs, records]),
+    samples: running.samples.map(({ timeMs, records, backlogRecords }) => [
+      timeMs - running.startMs,
+      records,
+      backlogRecords,
+    ]),
   };
 }
 
@@ -66,7 +55,7 @@ async function measureBacklog(job, system, { folder, start, backlogs }) {
 const entry = (job, system, count, ...inputs) => ({
   system,
   backlogs: (scaled) => inputs.map((input) => input(scaled(count))),
-  measure: (trial) => measureBacklog(job, system, trial),
+  measure: (trial) => measureBacklog(job, trial),
 });
 
 const onTrips = (job) => ({

@@ -75,6 +75,16 @@ test("the steady rate leaves out the first quarter, and batches after the last r
   expect(steadyRate(samples.slice(3), 1000)).toBeUndefined();
 });
 
+test("input that was fetched ahead does not flatter the steady rate", () => {
+  const withBacklogs = (backlogs) =>
+    [250, 500, 750, 1000].map((records, index) => {
+      return { records, timeMs: [2000, 3000, 3500, 4000][index], backlogRecords: backlogs[index] };
+    });
+  expect(steadyRate(withBacklogs([0, 0, 0, 0]), 1000, 0)).toBeCloseTo(333.3, 0);
+  expect(steadyRate(withBacklogs([400, 400, 250, 0]), 1000, 0)).toBe(250);
+  expect(steadyRate(withBacklogs([750, 500, 250, 0]), 1000, -1000)).toBe(200);
+});
+
 describe("saved results", () => {
   const runs = (entry, rates) =>
     rates.map((recordsPerSecond, index) => ({ workload: "join", entry, run: index + 1, recordsPerSecond, peakMb: 9 }));
