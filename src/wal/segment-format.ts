@@ -22,6 +22,9 @@ export const FRAME_HEADER_BYTES = 32;
 export const FRAME_MAGIC = Buffer.from("OWFR");
 const SEAL_MAGIC = Buffer.from("OWND");
 
+// Up to this size, copying a payload costs less than checksumming and writing its chunks one by one.
+const MOST_COPIED_BYTES = 2048;
+
 export interface SegmentHeader {
   /** Tells this log from any other that uses the same sequence numbers. */
   readonly incarnation: string;
@@ -59,15 +62,22 @@ export class FrameCodec {
   }
 
   encode(sequence: number, syncedSequence: number, meta: unknown, payload: readonly Uint8Array[]): Uint8Array[] {
-    const metaBytes = Buffer.from(JSON.stringify(meta));
-    const body = [metaBytes, ...payload.filter((chunk) => chunk.length > 0)];
+    const metaText = JSON.stringify(meta);
+    const metaBytes = Buffer.byteLength(metaText);
     const payloadBytes = payload.reduce((sum, chunk) => sum + chunk.length, 0);
-    const bodyCrc = body.reduce((crc, chunk) => crc32(chunk, crc), 0);
-    const header = Buffer.alloc(FRAME_HEADER_BYTES);
-    header.writeUInt32LE(metaBytes.length, 4);
-    header.writeUInt32LE(payloadBytes, 8);
-    header.writeUInt32LE(bodyCrc, 24);
-    return [this.finishHeader(header, FRAME_MAGIC, sequence, syncedSequence), ...body];
+    const isSmall = payloadBytes <= MOST_COPIED_BYTES;
+    const head = Buffer.allocUnsafe(FRAME_HEADER_BYTES + metaBytes + (isSmall ? payloadBytes : 0));
+    let at = FRAME_HEADER_BYTES + head.write(metaText, FRAME_HEADER_BYTES);
+    for (const chunk of isSmall ? payload : []) {
+      head.set(chunk, at);
+      at += chunk.length;
+    }
+    const rest = isSmall ? [] : payload.filter((chunk) => chunk.length > 0);
+    const bodyCrc = rest.reduce((crc, chunk) => crc32(chunk, crc), crc32(head.subarray(FRAME_HEADER_BYTES)));
+    head.writeUInt32LE(metaBytes, 4);
+    head.writeUInt32LE(payloadBytes, 8);
+    head.writeUInt32LE(bodyCrc, 24);
+    return [this.finishHeader(head, FRAME_MAGIC, sequence, syncedSequence), ...rest];
   }
 
   encodeSeal(nextSequence: number): Buffer {
@@ -101,7 +111,7 @@ export class FrameCodec {
   }
 
   private finishHeader(header: Buffer, magic: Buffer, sequence: number, syncedSequence: number): Buffer {
-    magic.copy(header);
+    header.set(magic);
     header.writeUIntLE(sequence, 12, 6);
     header.writeUIntLE(syncedSequence, 18, 6);
     header.writeUInt32LE(crc32(header.subarray(0, 28), this.seed), 28);

@@ -225,11 +225,13 @@ export class Feed {
     }
   }
 
-  private append({ payload, ...frame }: Frame): Promise<void> {
-    const meta = { ...frame, receivedAtMs: this.job.clock.now() };
+  private append(frame: Frame): Promise<void> {
+    // Spelt out, since a rest and a spread took a twentieth of the time of a small request.
+    const { payload, partition, records, weightBytes, position, notes, reference } = frame;
+    const meta = { partition, records, weightBytes, position, notes, reference, receivedAtMs: this.job.clock.now() };
     this.partitions.noteFrame(++this.appendedSequence, meta);
-    if (frame.reference) this.references.held.hold(this.appendedSequence, payload);
-    const durable = this.wal.append(meta, frame.reference ? [] : payload);
+    if (reference) this.references.held.hold(this.appendedSequence, payload);
+    const durable = this.wal.append(meta, reference ? [] : payload);
     durable.catch(this.job.fail);
     return durable;
   }

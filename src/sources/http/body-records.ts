@@ -129,6 +129,10 @@ function beginsWithObjectLines(text: Buffer, firstLineEnd: number): boolean {
   );
 }
 
+function mayHoldSeveral(line: Buffer): boolean {
+  return line.includes(OPEN_BRACE, 1) && ADJOINING_OBJECTS.some((seam) => line.includes(seam));
+}
+
 /** The frame of a body's records. A bad record is kept, to become a dead letter; only a broken array is refused. */
 export function frameOfBody(body: Buffer): Frame {
   if (WIDE_TEXT.test(body.toString("hex", 0, 4))) {
@@ -139,8 +143,7 @@ export function frameOfBody(body: Buffer): Frame {
   if (text[0] === OPEN_BRACKET) return asArray(text, firstLineEnd);
   if (text[0] !== OPEN_BRACE) return asLines(text);
   // `curl -d @file` drops the line feeds between objects.
-  if (firstLineEnd < 0)
-    return (ADJOINING_OBJECTS.some((seam) => text.includes(seam)) && asObjects(text)) || asOneRecord(text);
+  if (firstLineEnd < 0) return (mayHoldSeveral(text) && asObjects(text)) || asOneRecord(text);
 
   if (beginsWithObjectLines(text, firstLineEnd)) return asLines(text);
 

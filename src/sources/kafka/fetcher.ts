@@ -20,9 +20,9 @@ const MAX_WAIT_MS = 500;
 /** Shared among the leaders. Each has at most two answers in memory: one being synced, and one arriving. */
 const FETCH_BYTES = 8 * 2 ** 20;
 const PARTITION_BYTES = 2 * 2 ** 20;
-/** A pause after a small answer, so that a trickle does not cost a request and a sync for every record. */
+/** The least time between fetches with small answers, so that a trickle does not cost a request and a sync a record. */
 const SMALL_ANSWER_BYTES = 64 * 1024;
-const LINGER_MS = 10;
+const LINGER_MS = 5;
 /** Damage on the way here goes away when the batch is fetched again. Damage on the broker's disk does not. */
 const UNREADABLE_ATTEMPTS = 3;
 
@@ -111,6 +111,7 @@ export class Fetcher {
       maxBytes: Math.max(PARTITION_BYTES / 2, Math.floor(FETCH_BYTES / this.host.leaderCount())),
       maxPartitionBytes: PARTITION_BYTES,
     });
+    const askedAtMs = performance.now();
     const answer = await cluster.link(this.leader, "fetch").exchange(exchange, this.rooms[0]);
     if (answer.errorCode !== 0) throw new Error(errorName(answer.errorCode));
 
@@ -126,7 +127,10 @@ export class Fetcher {
     if (outOfRange.length > 0) await this.explainOutOfRange(outOfRange);
     this.host.onFetched();
     const sizeBytes = answer.partitions.reduce((total, fetched) => total + fetched.batches.length, 0);
-    return Math.max(answer.throttleMs, sizeBytes < SMALL_ANSWER_BYTES ? LINGER_MS : 0);
+    return Math.max(
+      answer.throttleMs,
+      sizeBytes < SMALL_ANSWER_BYTES ? LINGER_MS - (performance.now() - askedAtMs) : 0,
+    );
   }
 
   private take(cursor: Cursor, fetched: FetchedPartition): void {
