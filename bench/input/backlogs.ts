@@ -6,6 +6,7 @@ import * as records from "./records.js";
 import { PARTITIONS } from "./topics.js";
 
 const IDS_PER_BATCH = 1000;
+const ROUND_IDS = IDS_PER_BATCH * PARTITIONS;
 const HOUR_MS = 3_600_000;
 const VENDOR_IDS = 3;
 const REPEATED_SHARE = 0.1;
@@ -50,7 +51,10 @@ function* repeatedTripBatches(count, make) {
       const fields = make(id);
       addTrip(daily, fields.rider_id, fields);
       texts.push(JSON.stringify(fields));
-      if (random() < REPEATED_SHARE) texts.push(JSON.stringify(make(Math.floor(random() * id))));
+      if (random() >= REPEATED_SHARE) continue;
+      // With its own time a repeat would be dropped as late, and in another partition it could come first.
+      const earlierId = id - ROUND_IDS * Math.floor(random() * Math.ceil((id + 1) / ROUND_IDS));
+      texts.push(JSON.stringify({ ...fields, trip_id: String(earlierId) }));
     }
     yield texts;
   }
@@ -91,7 +95,7 @@ export const tenfoldTrips = (count) => ({
   batches: () => tripBatches(count, { copies: 10 }),
 });
 
-/** `count` distinct trips, and repeats of trips from anywhere before them. */
+/** `count` distinct trips, and repeats of ids from anywhere before them. */
 export const repeatedTrips = (count) => ({
   topic: `repeated-trips-${count}`,
   batches: () => repeatedTripBatches(count, records.riderTrip),
