@@ -77,7 +77,7 @@ test("a job reads every codec from memory, fetches again after a stop, and names
     `import { defineJob, sinks, sources } from "onceward";
     export default defineJob("offsets", (job) => {
       const records = job.readStream("records", sources.kafka(${JSON.stringify(source)})).parseJson("id INT");
-      records.writeStream("now", sinks.files({ path: "now", format: "parquet" }));
+      records.writeStream("now", sinks.files({ path: "now", format: "parquet" }), { trigger: "continuous" });
       records.writeStream("later", sinks.files({ path: "later", format: "parquet" }), { trigger: "1000 days" });
     });`,
   );
