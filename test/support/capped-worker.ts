@@ -8,8 +8,13 @@ import { onceward } from "./worker-process.js";
 
 const HEAP_MB = 384;
 // Buffers lie outside the heap, so the process also reports the most memory that it ever had.
-const REPORT_PEAK = `import { writeSync } from "node:fs";
-  process.on("exit", () => writeSync(2, JSON.stringify({ message: "", peakMb: process.resourceUsage().maxRSS / 1024 }) + "\\n"));`;
+// On Linux, maxRSS starts at the size of the process that spawned it, which here has just built a huge input.
+const REPORT_PEAK = `import { readFileSync, writeSync } from "node:fs";
+  const peakKb = () =>
+    process.platform === "linux"
+      ? /VmHWM:\\s*(\\d+)/.exec(readFileSync("/proc/self/status", "utf8"))[1]
+      : process.resourceUsage().maxRSS;
+  process.on("exit", () => writeSync(2, JSON.stringify({ message: "", peakMb: peakKb() / 1024 }) + "\\n"));`;
 
 /** A real worker with a small heap. `stream` is the code of a stream with a column `id`, which it logs. */
 export function cappedWorker(stream, { cwd = scratchFolder() } = {}) {
