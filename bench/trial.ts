@@ -1,5 +1,11 @@
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import path from "node:path";
+
+/** The clock ticks of all cores so far, and those in which a hypervisor gave the core to another machine. */
+function machineTicks() {
+  const ticks = readFileSync("/proc/stat", "latin1").split(/\s+/).slice(1, 9).map(Number);
+  return { all: ticks.reduce((sum, count) => sum + count), stolen: ticks.at(-1) };
+}
 
 /**
  * One run of one system on one workload. `measure` gets the shared `setting`, an empty `folder`, and a `start` for
@@ -13,7 +19,10 @@ export async function runTrial({ system, measure }, setting, backlogs) {
     return started.at(-1);
   }
   try {
-    return await measure({ ...setting, folder, start, backlogs });
+    const before = machineTicks();
+    const figures = await measure({ ...setting, folder, start, backlogs });
+    const after = machineTicks();
+    return { ...figures, stolenPercent: (100 * (after.stolen - before.stolen)) / (after.all - before.all) };
   } finally {
     await Promise.allSettled(started.map((running) => running.dispose()));
     rmSync(folder, { recursive: true, force: true, maxRetries: 3 });

@@ -21,6 +21,7 @@ const FIGURE_TITLES = {
   otherCores: "Cores used by others",
   refusedRequests: "Refused requests",
   unprocessedPercent: "Left in the WAL, %",
+  stolenPercent: "CPU stolen, %",
 };
 
 export const rounded = (number) => number.toLocaleString("en-US", { maximumSignificantDigits: 3 });

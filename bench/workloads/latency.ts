@@ -13,7 +13,8 @@ import { spark } from "../systems/spark.js";
 const SEND_EVERY_MS = 5;
 const TRIPS_PER_SEND = 50;
 const TIMED_MS = 15_000;
-const WARM_UP_MS = { onceward: 5000, spark: 45_000 };
+// The broker needs it as much as the system does.
+const WARM_UP_MS = 45_000;
 const READ_EVERY_MS = 1;
 
 /** Made beforehand, so that sending takes little of the cores. */
@@ -28,14 +29,14 @@ function prepareBatches(durationMs) {
 }
 
 /** The feed begins once the job has put one batch through. `watch` runs beside it. */
-function feedJob({ topics, start, shortened }, warmUpMs, watch) {
+function feedJob({ topics, start, shortened }, watch) {
   return topics.withFeed(async (topic, producer) => {
-    const { batches, expected } = prepareBatches(shortened(warmUpMs + TIMED_MS));
+    const { batches, expected } = prepareBatches(shortened(WARM_UP_MS + TIMED_MS));
     const running = start({ job: "latency", topics: [topic] });
     await producer.send(0, batches[0]);
     await running.untilRecords(TRIPS_PER_SEND);
 
-    const timedFromMs = Date.now() + shortened(warmUpMs);
+    const timedFromMs = Date.now() + shortened(WARM_UP_MS);
     const feed = startFeed(producer, SEND_EVERY_MS, (index) => batches[index + 1]);
     const processed = Promise.all([running.untilRecords(expected.rows), feed.ended()]);
     const [watched] = await Promise.all([watch?.(feed, processed), processed]);
@@ -67,14 +68,14 @@ async function watchTable(folder, { sentAtMs }, processed, warmUpMs) {
 }
 
 async function measureOnceward(trial) {
-  const watch = (feed, processed) => watchTable(trial.folder, feed, processed, trial.shortened(WARM_UP_MS.onceward));
-  const { expected, watched, batchMs } = await feedJob(trial, WARM_UP_MS.onceward, watch);
+  const watch = (feed, processed) => watchTable(trial.folder, feed, processed, trial.shortened(WARM_UP_MS));
+  const { expected, watched, batchMs } = await feedJob(trial, watch);
   checkSqlite(trial.folder, "SELECT trip_id, vendorid, round(total_amount * 100) FROM output", expected);
   return { p50Ms: percentile(watched, 0.5), p99Ms: percentile(watched, 0.99), batchMs };
 }
 
 async function measureSpark(trial) {
-  const { expected, batchMs } = await feedJob(trial, WARM_UP_MS.spark);
+  const { expected, batchMs } = await feedJob(trial);
   await checkParquet(trial.folder, `SELECT trip_id, vendorid, ${cents("total_amount")} FROM output`, expected);
   return { batchMs };
 }

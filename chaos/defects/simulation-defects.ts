@@ -17,7 +17,7 @@ export const SIMULATION_DEFECTS = [
   },
   {
     name: "early-acknowledgement",
-    patches: [patch("sources/http/intake.js", "await this.context.append(frame);", "void this.context.append(frame);")],
+    patches: [patch("sources/http/intake.js", "await this.frames.append(frame);", "void this.frames.append(frame);")],
     faults: ["cut"],
     at: /write .*requests.*\.wal/,
     sign: /archive: lost/,
@@ -92,16 +92,23 @@ export const SIMULATION_DEFECTS = [
   {
     name: "output-before-result",
     patches: [
-      patch("driver/query/query-runner.js", "await this.query.batchLog.writeResult(stored);", ""),
+      patch("driver/query/query-runner.js", "await this.query.batchLog.writeResult(stored, planned);", "await planned;"),
       patch(
         "driver/query/query-runner.js",
         "if (state?.hasChanges)",
-        "await this.query.batchLog.writeResult(stored); if (state?.hasChanges)",
+        "await this.query.batchLog.writeResult(stored, planned); if (state?.hasChanges)",
       ),
     ],
     faults: ["cut"],
     at: /link .*results/,
     sign: new RegExp(`${STOPPED}: (OUTPUT_USED|CHECKPOINT_INCONSISTENT)`),
+  },
+  {
+    name: "result-before-plan",
+    patches: [patch("checkpoint/ownership.js", "await after;", "")],
+    faults: ["cut"],
+    at: /link .*(plans|results)/,
+    sign: new RegExp(`${STOPPED}: CHECKPOINT_INCONSISTENT`),
   },
   {
     name: "marker-ignored",
@@ -157,8 +164,8 @@ export const SIMULATION_DEFECTS = [
   },
   {
     name: "replaced-owner-writes",
-    patches: [patch("checkpoint/ownership.js", "create(key, chunks, () => this.checkLatest())", "create(key, chunks)")],
-    faults: ["freeze"],
+    patches: [patch("checkpoint/ownership.js", "create(key, chunks, guard)", "create(key, chunks, () => after)")],
+ faults: ["freeze"],
     at: /create .*archive.*results/,
     sign: new RegExp(`${STOPPED}: (OUTPUT_MISSING|FENCED)`),
   },

@@ -1,7 +1,6 @@
 // Loaded into a worker with `node --import`. It obeys orders: one in CHAOS_ORDER, and more as lines on standard input.
-import fs from "node:fs/promises";
-import { syncBuiltinESMExports } from "node:module";
 import { createInterface } from "node:readline";
+import { pathToFileURL } from "node:url";
 import threads from "node:worker_threads";
 import Database from "better-sqlite3";
 import { Level } from "level";
@@ -42,7 +41,9 @@ function follow(owner, method, after) {
   };
 }
 
-function watchFiles() {
+async function watchFiles() {
+  // From the build that the worker runs, which may have a planted defect.
+  const { directFs: fs } = await import(new URL("../storage/direct-fs.js", pathToFileURL(process.argv[1])));
   follow(fs, "open", (handle, file) => {
     follow(handle, "writev", () => report("write", file));
     follow(handle, "datasync", () => report("sync", file));
@@ -104,8 +105,7 @@ function bendClock() {
 }
 
 if (threads.isMainThread) {
-  for (const install of [watchFiles, watchSqlite, watchLevel, watchThreads, bendClock]) install();
-  syncBuiltinESMExports();
+  for (const install of [watchFiles, watchSqlite, watchLevel, watchThreads, bendClock]) await install();
   if (process.env.CHAOS_ORDER) obey(process.env.CHAOS_ORDER);
   // Input closes when the harness is gone, however it went.
   createInterface({ input: process.stdin })

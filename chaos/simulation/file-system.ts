@@ -1,7 +1,7 @@
 import { Folder } from "./medium.js";
 import { StoredFile } from "./stored-file.js";
 
-/* What the product's own disk layer calls in node:fs/promises, for one worker on the simulated medium. */
+/* What the product's own disk layer calls in storage/direct-fs.ts, for one worker on the simulated medium. */
 
 function handleOf(worker, target, node) {
   const { world } = worker;

@@ -57,8 +57,10 @@ export class BatchLog {
     return this.owner.create(this.keyOf("plans", plan.batch), planFormat.encode(plan));
   }
 
-  writeResult({ result, body }: StoredResult): Promise<void> {
-    return this.owner.create(this.keyOf("results", result.progress.batch), resultFormat.encode(result, [body]));
+  /** The record gets its name only once `planned` has shown that the plan is durable. */
+  writeResult({ result, body }: StoredResult, planned: Promise<void>): Promise<void> {
+    const chunks = resultFormat.encode(result, [body]);
+    return this.owner.create(this.keyOf("results", result.progress.batch), chunks, planned);
   }
 
   async readResult(batch: number): Promise<StoredResult> {

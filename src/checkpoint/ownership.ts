@@ -48,10 +48,15 @@ export class Ownership {
 
   /**
    * Creates a record that only the owner may. The guard keeps a replaced owner's record out, since its successor may
-   * have swept what it names. The check afterwards is for a freeze that came later.
+   * have swept what it names. The check afterwards is for a freeze that came later. The record does not appear
+   * before `after` has resolved.
    */
-  async create(key: string, chunks: readonly Uint8Array[]): Promise<void> {
-    const created = await this.store.create(key, chunks, () => this.checkLatest());
+  async create(key: string, chunks: readonly Uint8Array[], after?: Promise<void>): Promise<void> {
+    const guard = async () => {
+      await after;
+      await this.checkLatest();
+    };
+    const created = await this.store.create(key, chunks, guard);
     await this.check();
     if (!created) throw this.fenced(`Another process has written ${this.store.locate(key)}.`);
   }

@@ -14,12 +14,15 @@ import type { Frame, FrameReader, Records, StoredFrame } from "./source.js";
  *   version   u8
  *   index     for each record: start u32, end u32 (little-endian, within the text), flaw u8
  *   text      the bytes as they were received
+ *
+ * Where several frames were joined, a line feed follows each one's text, and the flaw of its first record has the top bit set.
  */
 const VERSION = 1;
 const INDEX_START = 1;
 const ENTRY_BYTES = 9;
 const END_OFFSET = 4;
 const FLAW_OFFSET = 8;
+const BEGINS_PART = 0x80;
 
 /** What the receiver knows to be wrong with a record. The numbers are stored. */
 export const Flaw = { none: 0, tooLong: 1, cutShort: 2 } as const;
@@ -69,8 +72,32 @@ export class LineFrameBuilder {
   }
 }
 
+/** Copies frames from LineFrameBuilder into one, with all their notes. */
+export function joinLineFrames(frames: readonly Frame[]): Frame {
+  const records = frames.reduce((sum, frame) => sum + frame.records, 0);
+  const textBytes = frames.reduce((sum, frame) => sum + frame.payload[1]!.length + 1, 0);
+  const textStart = INDEX_START + records * ENTRY_BYTES;
+  const joined = Buffer.allocUnsafe(textStart + textBytes).fill(VERSION, 0, INDEX_START);
+  let [entry, textEnd] = [INDEX_START, textStart];
+  for (const frame of frames) {
+    const [index, text] = frame.payload as [Buffer, Buffer];
+    for (let at = INDEX_START; at < index.length; at += ENTRY_BYTES, entry += ENTRY_BYTES) {
+      joined.writeUInt32LE(index.readUInt32LE(at) + textEnd - textStart, entry);
+      joined.writeUInt32LE(index.readUInt32LE(at + END_OFFSET) + textEnd - textStart, entry + END_OFFSET);
+      joined[entry + FLAW_OFFSET] = index[at + FLAW_OFFSET]! | (at === INDEX_START ? BEGINS_PART : 0);
+    }
+    joined.set(text, textEnd);
+    textEnd += text.length;
+    // Or the two halves of a character, in two texts, would pass for UTF-8.
+    joined[textEnd++] = LINE_FEED;
+  }
+  const notes = frames.flatMap((frame) => frame.notes ?? []);
+  return { records, payload: [joined], ...(notes.length > 0 && { notes }) };
+}
+
 class LineFrame {
   readonly text: Buffer;
+  private places: Int32Array | undefined;
   private readonly isAllUtf8: boolean;
 
   constructor(readonly stored: StoredFrame) {
@@ -91,10 +118,25 @@ class LineFrame {
     return this.text.subarray(this.startOf(record), this.endOf(record));
   }
 
+  /** Its index in the frame that it was received in. */
+  placeOf(record: number): number {
+    if (!this.places) {
+      this.places = new Int32Array(this.stored.records);
+      for (let next = 1; next < this.places.length; next++) {
+        this.places[next] = this.flawByteOf(next) & BEGINS_PART ? 0 : this.places[next - 1]! + 1;
+      }
+    }
+    return this.places[record]!;
+  }
+
   problemOf(record: number): string | undefined {
-    const flaw = this.stored.payload[INDEX_START + record * ENTRY_BYTES + FLAW_OFFSET]!;
+    const flaw = this.flawByteOf(record) & ~BEGINS_PART;
     if (flaw !== Flaw.none) return FLAW_REASONS[flaw];
     return this.isAllUtf8 || isUtf8(this.bytesOf(record)) ? undefined : "the record is not valid UTF-8";
+  }
+
+  private flawByteOf(record: number): number {
+    return this.stored.payload[INDEX_START + record * ENTRY_BYTES + FLAW_OFFSET]!;
   }
 }
 
@@ -148,9 +190,9 @@ function describer(frames: readonly LineFrame[]): Records["describe"] {
     while (row < firstRow) firstRow -= frames[--frameIndex]!.stored.records;
     while (row >= firstRow + frames[frameIndex]!.stored.records) firstRow += frames[frameIndex++]!.stored.records;
     const frame = frames[frameIndex]!;
-    const index = row - firstRow;
+    const record = row - firstRow;
     const receivedAt = new Date(frame.stored.receivedAtMs).toISOString();
-    return { position: { receivedAt, index }, bytes: frame.bytesOf(index) };
+    return { position: { receivedAt, index: frame.placeOf(record) }, bytes: frame.bytesOf(record) };
   };
 }
 

@@ -7,10 +7,7 @@ import type { Guard, Store, Upload } from "./store.js";
 
 const isTemporary = (name: string) => /^\.[0-9a-f-]{36}\.tmp$/.test(name);
 
-const writing = (chunks: readonly Uint8Array[], guard?: Guard) => async (file: DiskFile) => {
-  await file.write(0, chunks);
-  await guard?.();
-};
+const writing = (chunks: readonly Uint8Array[]) => (file: DiskFile) => file.write(0, chunks);
 
 export class LocalStore implements Store {
   private readonly madeFolders = new Map<string, Promise<void>>();
@@ -42,19 +39,19 @@ export class LocalStore implements Store {
   }
 
   put(key: string, chunks: readonly Uint8Array[], guard?: Guard): Promise<void> {
-    return this.putWith(key, writing(chunks, guard));
+    return this.putWith(key, writing(chunks), guard);
   }
 
   /** As `put`. If another writer adopts the folder once `fill` has begun, this fails. */
-  async putWith(key: string, fill: (file: DiskFile) => Promise<void>): Promise<void> {
+ async putWith(key: string, fill: (file: DiskFile) => Promise<void>, guard?: Guard): Promise<void> {
     const target = this.locate(key);
-    await this.disk.rename(await this.writeBeside(target, fill), target);
+    await this.disk.rename(await this.writeBeside(target, fill, guard), target);
     await this.disk.syncFolder(path.dirname(target));
   }
 
   async create(key: string, chunks: readonly Uint8Array[], guard?: Guard): Promise<boolean> {
     const target = this.locate(key);
-    const temporary = await this.writeBeside(target, writing(chunks, guard));
+    const temporary = await this.writeBeside(target, writing(chunks), guard);
     const created = await this.disk.link(temporary, target);
     await this.disk.remove(temporary);
     await this.disk.syncFolder(path.dirname(target));
@@ -118,7 +115,7 @@ export class LocalStore implements Store {
     if (entries.length > 0) await this.disk.syncFolder(location);
   }
 
-  private async writeBeside(target: string, fill: (file: DiskFile) => Promise<void>): Promise<string> {
+  private async writeBeside(target: string, fill: (file: DiskFile) => Promise<void>, guard?: Guard): Promise<string> {
     await this.makeParent(target);
     const temporary = path.join(path.dirname(target), `.${randomUUID()}.tmp`);
     try {
@@ -126,6 +123,7 @@ export class LocalStore implements Store {
         await fill(file);
         await file.sync();
       });
+      await guard?.();
     } catch (error) {
       // The first failure is the one to report: it may be a sync, which must not be tried again.
       await this.disk.remove(temporary).catch(() => undefined);

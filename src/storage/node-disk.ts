@@ -1,10 +1,10 @@
-import * as nodeFs from "node:fs/promises";
 import path from "node:path";
 import { codeOf, messageOf, OncewardError } from "../common/errors.js";
+import { directFs, type DirectHandle } from "./direct-fs.js";
 import type { Disk, DiskFile } from "./disk.js";
 import { lockFile } from "./file-lock.js";
 
-type FileSystem = Pick<typeof nodeFs, "open" | "stat" | "readdir" | "mkdir" | "rename" | "link" | "rm">;
+
 
 const OPEN_FLAGS = { read: "r", update: "r+", create: "wx+" } as const;
 
@@ -28,7 +28,7 @@ function unlessForeign(error: unknown): void {
   if (!["EACCES", "EPERM", "EINVAL", "EROFS"].includes(code)) throw error;
 }
 
-function fileOf(handle: nodeFs.FileHandle, filePath: string): DiskFile {
+function fileOf(handle: DirectHandle, filePath: string): DiskFile {
   return {
     async read(position, length, bytes = Buffer.allocUnsafeSlow(length)) {
       let filled = 0;
@@ -54,7 +54,7 @@ function fileOf(handle: nodeFs.FileHandle, filePath: string): DiskFile {
   };
 }
 
-export const diskOver = (fs: FileSystem, lock: Disk["lock"]): Disk => ({
+export const diskOver = (fs: typeof directFs, lock: Disk["lock"]): Disk => ({
   lock,
   open: async (filePath, mode) => fileOf(await fs.open(filePath, OPEN_FLAGS[mode]), filePath),
 
@@ -105,7 +105,7 @@ export const diskOver = (fs: FileSystem, lock: Disk["lock"]): Disk => ({
     }
   },
 
-  remove: (target) => fs.rm(target, { recursive: true, force: true }),
+  remove: (target) => fs.rm(target),
 });
 
-export const nodeDisk = diskOver(nodeFs, lockFile);
+export const nodeDisk = diskOver(directFs, lockFile);

@@ -83,13 +83,20 @@ async function walkFrames<Meta>(
   return { headSequence: sequence - 1, lastGroupOffset };
 }
 
-const ZEROS = Buffer.alloc(2 ** 16);
+const ZEROS = Buffer.alloc(2 ** 18);
 
-export function withoutTrailingZeros(bytes: Buffer): Buffer {
-  let end = bytes.length;
-  while (end >= ZEROS.length && ZEROS.compare(bytes, end - ZEROS.length, end) === 0) end -= ZEROS.length;
-  while (end > 0 && bytes[end - 1] === 0) end--;
-  return bytes.subarray(0, end);
+/** Where the zeros at the end of a file begin, looking no further back than `start`. */
+export function endOfData(disk: Disk, filePath: string, start: number, sizeBytes: number): Promise<number> {
+  return withFile(disk.open(filePath, "read"), async (file) => {
+    const room = Buffer.allocUnsafeSlow(ZEROS.length);
+    for (let end = sizeBytes; end > start; end -= room.length) {
+      const from = Math.max(start, end - room.length);
+      const bytes = await file.read(from, end - from, room);
+      if (ZEROS.compare(bytes, 0, bytes.length, 0, bytes.length) !== 0)
+        return from + bytes.findLastIndex((byte) => byte !== 0) + 1;
+    }
+    return start;
+  });
 }
 
 /** Why the log cannot simply end before `tail`, if there is a reason. */
@@ -146,11 +153,13 @@ export async function scanWal<Meta>(disk: Disk, store: Store, expected: WalExpec
 
   const last = segments.at(-1)!;
   const { sizeBytes } = (await store.stat(last.name))!;
-  const tail = await store.readRange(last.name, last.sizeBytes, sizeBytes - last.sizeBytes);
+  const tailBytes = (await endOfData(disk, store.locate(last.name), last.sizeBytes, sizeBytes)) - last.sizeBytes;
+  // A header may end in zeros.
+  const tail = await store.readRange(last.name, last.sizeBytes, tailBytes + FRAME_HEADER_BYTES);
   const objection = objectionToEnding(tail, codec, headSequence + 1, Math.max(plannedSequence, coveredSequence));
   if (objection) throw walDamaged(store.locate(last.name), last.sizeBytes, objection);
   if (sizeBytes < reservedBytes) {
     throw walDamaged(store.locate(last.name), sizeBytes, `it has been cut short of its ${reservedBytes} bytes`);
   }
-  return { segments, entries, headSequence, lastGroupOffset, tornTail: withoutTrailingZeros(tail) };
+  return { segments, entries, headSequence, lastGroupOffset, tornTail: tail.subarray(0, tailBytes) };
 }

@@ -2,7 +2,7 @@ import { crc32 } from "node:zlib";
 import type { Logger } from "../common/log.js";
 import { type Disk, type DiskFile, withFile } from "../storage/disk.js";
 import { LocalStore } from "../storage/local-store.js";
-import { readSegmentHeader, type Segment, segmentNames, type WalContents, withoutTrailingZeros } from "./scan.js";
+import { endOfData, readSegmentHeader, type Segment, segmentNames, type WalContents } from "./scan.js";
 import { type SegmentHeader, segmentFormat, segmentName } from "./segment-format.js";
 
 export interface WalPlace {
@@ -93,11 +93,14 @@ export async function peekWal(disk: Disk, folder: string): Promise<WalSummary | 
   const names = await segmentNames(store);
   if (names.length === 0) return undefined;
   const header = await readSegmentHeader(store, names.at(-1)!);
-  const bytes = names.length === 1 ? await store.read(names[0]!) : undefined;
+  const lastFile = store.locate(names.at(-1)!);
+  const { sizeBytes } = (await disk.stat(lastFile))!;
   const isEmpty =
-    bytes && bytes.length >= header.reservedBytes && withoutTrailingZeros(bytes).length === header.sizeBytes;
+    names.length === 1 &&
+    sizeBytes >= header.reservedBytes &&
+    (await endOfData(disk, lastFile, header.sizeBytes, sizeBytes)) === header.sizeBytes;
   return {
-    lastFile: store.locate(names.at(-1)!),
+    lastFile,
     incarnation: header.incarnation,
     emptyAtSequence: isEmpty ? header.firstSequence : undefined,
   };

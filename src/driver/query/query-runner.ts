@@ -67,15 +67,22 @@ export class QueryRunner {
   private async runBatches(): Promise<void> {
     const { toRun } = this.recovered!;
     this.progress = this.planner.underCurrentCode(this.progress);
-    if (toRun) await this.runBatch(this.planner.adopt(toRun, this.progress));
+    if (toRun) await this.runBatch(this.planner.adopt(toRun, this.progress), Promise.resolve());
     for (let plan; (plan = await this.planner.next(this.progress, this.state));) {
-      await this.query.batchLog.writePlan(plan);
-      this.plannedBatch = plan.batch;
-      await this.runBatch(plan);
+      // Nothing of a batch counts before its result, so the work need not wait for the plan's syncs.
+      const planned = this.record(plan);
+      const steps = [planned, this.runBatch(plan, planned)];
+      await Promise.allSettled(steps);
+      await Promise.all(steps);
     }
   }
 
-  private async runBatch(plan: BatchPlan): Promise<void> {
+  private async record(plan: BatchPlan): Promise<void> {
+    await this.query.batchLog.writePlan(plan);
+    this.plannedBatch = plan.batch;
+  }
+
+  private async runBatch(plan: BatchPlan, planned: Promise<void>): Promise<void> {
     const startMs = performance.now();
     const { state, deadLetters, output } = this;
     const before = { ...this.progress, generation: Math.max(this.progress.generation, output.generation) };
@@ -90,7 +97,7 @@ export class QueryRunner {
       droppedOperatorIds,
     });
     const stored = await attempt.run();
-    await this.query.batchLog.writeResult(stored);
+    await this.query.batchLog.writeResult(stored, planned);
     this.hasPurged = true;
     this.planner.noteBatch(plan, attempt.eventTimes);
 

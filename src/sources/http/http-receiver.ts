@@ -88,7 +88,8 @@ export class HttpReceiver implements Receiver {
     const answered = this.decide(request, body, awaitsContinue ? response : undefined).then((reply) => {
       body.release();
       this.unanswered.delete(body);
-      sendReply(request, response, reply, this.stopping.aborted);
+      // After the promises that are due, one of which starts the next sync. Then that runs beside the replies.
+ process.nextTick(sendReply, request, response, reply, this.stopping.aborted);
     });
     this.unanswered.set(body, answered);
   }

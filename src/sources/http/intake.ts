@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import type { Frame, ReceiverContext } from "../source.js";
 import { frameOfBody } from "./body-records.js";
+import { FrameGatherer } from "./frame-gatherer.js";
 import { RefusedRequest, type Reply } from "./replies.js";
 
 const DUPLICATE: Reply = { status: 200, body: { accepted: 0, duplicate: true } };
@@ -11,11 +12,14 @@ const accepted = (frame: Frame): Reply => ({ status: 200, body: { accepted: fram
 export class Intake {
   /** Keys whose frames are not known to be durable. One whose append failed stays, since its fate stays unknown. */
   private readonly unsynced = new Map<string, { readonly digest: string; readonly synced: Promise<void> }>();
+  private readonly frames: FrameGatherer;
 
   constructor(
     private readonly context: ReceiverContext,
     private readonly retentionMs: number,
-  ) {}
+  ) {
+ this.frames = new FrameGatherer(context);
+}
 
   checkRoom(): void {
     if (!this.context.isFull()) return;
@@ -27,7 +31,7 @@ export class Intake {
     if (idempotencyKey !== undefined) return this.acceptOnce(body, `idempotency-key:${idempotencyKey}`);
     this.checkRoom();
     const frame = frameOfBody(body);
-    if (frame.records > 0) await this.context.append(frame);
+    if (frame.records > 0) await this.frames.append(frame);
     return accepted(frame);
   }
 
@@ -48,7 +52,7 @@ export class Intake {
     this.checkRoom();
     const frame = frameOfBody(body);
     const note = { key, value: digest, expiresAtMs: this.context.clock.now() + this.retentionMs };
-    const synced = this.context.append({ ...frame, notes: [note] });
+    const synced = this.frames.append({ ...frame, notes: [note] });
     this.unsynced.set(key, { digest, synced });
     await synced;
     this.unsynced.delete(key);

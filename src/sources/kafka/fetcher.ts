@@ -22,7 +22,7 @@ const FETCH_BYTES = 8 * 2 ** 20;
 const PARTITION_BYTES = 2 * 2 ** 20;
 /** The least time between fetches with small answers, so that a trickle does not cost a request and a sync a record. */
 const SMALL_ANSWER_BYTES = 64 * 1024;
-const LINGER_MS = 5;
+const LINGER_MS = 3;
 /** Damage on the way here goes away when the batch is fetched again. Damage on the broker's disk does not. */
 const UNREADABLE_ATTEMPTS = 3;
 
