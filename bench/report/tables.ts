@@ -15,6 +15,7 @@ const FIGURE_TITLES = {
   restartMs: "Restart, ms",
   corePercent: "% of a core",
   peakMb: "Peak memory, MB",
+  peakUnmappedMb: "Less mapped files, MB",
   residentMb: "Memory, MB",
   diskMb: "Disk, MB",
   outputBytesPerRecord: "Output bytes per record",

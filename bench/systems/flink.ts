@@ -41,6 +41,8 @@ const ROCKSDB = {
   "state.backend.type": "rocksdb",
   "execution.checkpointing.incremental": true,
   "state.backend.rocksdb.use-bloom-filter": true,
+  // Whole filters outgrow their share of the cache, and are then read again for each key, which is many times slower.
+  "state.backend.rocksdb.memory.partitioned-index-filters": true,
   "state.backend.rocksdb.timer-service.factory": "HEAP",
   "taskmanager.memory.managed.size": "512m",
 };

@@ -16,7 +16,8 @@ function usageOf(pid) {
     const megabytes = (name) => new RegExp(`${name}:\\s*(\\d+)`).exec(status)[1] / 1024;
     const ticks = readFileSync(`/proc/${pid}/stat`, "latin1").split(") ").at(-1).split(" ").slice(11, 15);
     const cpuMs = ticks.reduce((sum, count) => sum + count * MS_PER_CLOCK_TICK, 0);
-    return { cpuMs, residentMb: megabytes("VmRSS"), peakMb: megabytes("VmHWM") };
+    const unmappedMb = megabytes("VmRSS") - megabytes("RssFile");
+    return { cpuMs, residentMb: megabytes("VmRSS"), peakMb: megabytes("VmHWM"), unmappedMb };
   } catch {
     return undefined;
   }
@@ -40,8 +41,12 @@ export function startMeasured(command, { cwd, env }) {
 
   const startMs = Date.now();
   const child = startProcess(command, { cwd, env, onLog });
-  let [lastUsage, endMs] = [undefined, undefined];
-  const usage = () => (lastUsage = (endMs === undefined && usageOf(child.pid)) || lastUsage);
+  let [lastUsage, endMs, peakUnmappedMb] = [undefined, undefined, 0];
+  function usage() {
+    lastUsage = (endMs === undefined && usageOf(child.pid)) || lastUsage;
+    peakUnmappedMb = Math.max(peakUnmappedMb, lastUsage?.unmappedMb ?? 0);
+    return lastUsage;
+  }
   const poller = setInterval(usage, POLL_MS);
   function noteEnd() {
     endMs = Date.now();
@@ -74,7 +79,7 @@ export function startMeasured(command, { cwd, env }) {
     async finished() {
       await until(() => endMs !== undefined);
       await child.succeeded();
-      return { ...lastUsage, elapsedMs: endMs - startMs };
+      return { ...lastUsage, peakUnmappedMb, elapsedMs: endMs - startMs };
     },
   };
 }

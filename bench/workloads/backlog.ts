@@ -27,7 +27,7 @@ async function measureBacklog(job, { folder, start, backlogs }) {
   const records = backlogs.reduce((sum, backlog) => sum + backlog.records, 0);
   const machineBeforeMs = machineCpuMs();
   const running = start({ job, topics: backlogs.map(({ topic }) => topic), records, isBounded: true });
-  const { elapsedMs, cpuMs, peakMb } = await running.finished();
+  const { elapsedMs, cpuMs, peakMb, peakUnmappedMb } = await running.finished();
   const otherCpuMs = machineCpuMs() - machineBeforeMs - cpuMs;
 
   if (running.totals.records !== records)
@@ -41,7 +41,8 @@ async function measureBacklog(job, { folder, start, backlogs }) {
     wholeRunSeconds: elapsedMs / 1000,
     cpuMicrosPerRecord: (cpuMs * 1000) / records,
     peakMb,
-    outputBytesPerRecord: outputBytes / records,
+ peakUnmappedMb,
+ outputBytesPerRecord: outputBytes / records,
     otherCores: otherCpuMs / elapsedMs,
     samples: running.samples.map(({ timeMs, records, backlogRecords }) => [
       timeMs - running.startMs,

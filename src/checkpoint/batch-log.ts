@@ -27,6 +27,8 @@ export interface StoredResult {
 export class BatchLog {
   private readonly folder: string;
   private readonly deadLettersFolder: string;
+  /** Checkpoints and recoveries take turns, so they can share it. */
+ private readonly changesRoom = new Room();
 
   constructor(
     private readonly owner: Ownership,
@@ -98,9 +100,8 @@ export class BatchLog {
 
   /** The state changes of the batches after one, through another, in order. Each chunk holds until the next. */
   async *stateChanges(afterBatch: number, throughBatch: number): AsyncGenerator<Buffer> {
-    const room = new Room();
     for (let batch = afterBatch + 1; batch <= throughBatch; batch++) {
-      yield* this.readBytes(await this.readResult(batch), "state", room);
+      yield* this.readBytes(await this.readResult(batch), "state", this.changesRoom);
     }
   }
 

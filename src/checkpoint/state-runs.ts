@@ -8,18 +8,20 @@ import { numberedName } from "../storage/stored-format.js";
 import type { Ownership } from "./ownership.js";
 import { stateFormat, type StateRun } from "./records.js";
 
-const FILE_BYTES = 2 ** 20;
+// A merge holds one file of each of its runs.
+const FILE_BYTES = 2 ** 19;
 const SORT_BYTES = 2 * 2 ** 20;
 const SMALL_RUN_BYTES = 64 * 2 ** 10;
 
-const MOST_UNMERGED_RUNS = 32;
+const MOST_UNMERGED_RUNS = 16;
 /** The runs may be this many times the size of the state. */
 const MOST_WASTE = 3;
 
 /** Merges in pairs, so that no change passes through more than a few comparisons. The oldest comes first. */
 function mergeAll(sources: readonly Chunks[]): Chunks {
   const half = sources.length >> 1;
-  return half === 0 ? sources[0]! : mergeSorted(mergeAll(sources.slice(0, half)), mergeAll(sources.slice(half)));
+  if (half === 0) return sources[0]!;
+  return mergeSorted(mergeAll(sources.slice(0, half)), mergeAll(sources.slice(half)), { reuses: true });
 }
 
 /**
@@ -29,6 +31,8 @@ function mergeAll(sources: readonly Chunks[]): Chunks {
  */
 export class StateRuns {
   private filesWritten = 0;
+  /** One checkpoint is made at a time. */
+  private readonly body = new ByteWriter(2 * FILE_BYTES);
 
   constructor(private readonly owner: Ownership) {}
 
@@ -93,8 +97,8 @@ export class StateRuns {
 
   private async write(chunks: Chunks, keepsDeletions: boolean): Promise<StateRun> {
     const run = { files: [] as string[], sizeBytes: 0 };
-    const body = new ByteWriter(2 * FILE_BYTES);
-    const endFile = async () => {
+    const body = this.body.clear();
+ const endFile = async () => {
       const file = `${numberedName(this.owner.epoch)}.${numberedName(++this.filesWritten)}`;
       await this.owner.store.put(this.owner.key("state", file), stateFormat.encode(null, [body.finish()]));
       run.files.push(file);

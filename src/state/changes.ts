@@ -44,6 +44,15 @@ export function forEachChange(chunk: Uint8Array, use: (key: ByteRange, value: By
   for (let at = 0; at < chunk.length; at = changeEnd(view, at)) use(keyAt(view, at), valueAt(view, at));
 }
 
+/** Cuts a chunk after the first change that takes a slice to the size. */
+export function* slicesOf(chunk: Buffer, sliceBytes: number): Generator<Buffer> {
+  const view = viewOf(chunk);
+  for (let start = 0, end = 0; start < chunk.length; start = end) {
+    while (end < chunk.length && end - start < sliceBytes) end = changeEnd(view, end);
+    yield chunk.subarray(start, end);
+  }
+}
+
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
 /** A place in a stream of chunks. */
@@ -78,11 +87,12 @@ class ChunkCursor {
   }
 }
 
-const MERGED_CHUNK_BYTES = 2 ** 18;
+const MERGED_CHUNK_BYTES = 2 ** 17;
 
 /** Goes on until either chunk is used up, or the output is large. */
-function mergeSome(older: ChunkCursor, newer: ChunkCursor): Buffer {
-  const out = new ByteWriter(Math.min(older.end - older.at + newer.end - newer.at, MERGED_CHUNK_BYTES + 1024));
+function mergeSome(older: ChunkCursor, newer: ChunkCursor, room: ByteWriter | undefined): Buffer {
+  const restBytes = older.end - older.at + newer.end - newer.at;
+  const out = room?.clear() ?? new ByteWriter(Math.min(restBytes, MERGED_CHUNK_BYTES + 1024));
   while (older.at < older.end && newer.at < newer.end && out.end < MERGED_CHUNK_BYTES) {
     const order = compareRanges(keyAt(older.view, older.at), keyAt(newer.view, newer.at));
     if (order === 0) older.at = changeEnd(older.view, older.at);
@@ -94,11 +104,15 @@ function mergeSome(older: ChunkCursor, newer: ChunkCursor): Buffer {
   return out.finish();
 }
 
-/** Merges two streams of changes, each sorted by key. Where both have a key, the newer change wins. */
-export async function* mergeSorted(olderChunks: Chunks, newerChunks: Chunks): AsyncGenerator<Buffer> {
+/**
+ * Merges two streams of changes, each sorted by key. Where both have a key, the newer change wins. With `reuses`, each
+ * chunk holds only until the next.
+ */
+export async function* mergeSorted(olderChunks: Chunks, newerChunks: Chunks, { reuses = false } = {}): AsyncGenerator<Buffer> {
+  const room = reuses ? new ByteWriter(2 * MERGED_CHUNK_BYTES) : undefined;
   const [older, newer] = [new ChunkCursor(olderChunks), new ChunkCursor(newerChunks)];
   try {
-    while ((await older.fill()) && (await newer.fill())) yield mergeSome(older, newer);
+    while ((await older.fill()) && (await newer.fill())) yield mergeSome(older, newer, room);
     for (const cursor of [older, newer]) while (await cursor.fill()) yield cursor.takeRest();
   } finally {
     await Promise.all([older.close(), newer.close()]);

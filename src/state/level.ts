@@ -12,6 +12,15 @@ const FIRST_PAGE_ENTRIES = 16;
 const PAGE_ENTRIES = 2000;
 const CHECKSUM_BYTES = 4;
 
+const OPTIONS = {
+  keyEncoding: "buffer",
+  valueEncoding: "buffer",
+  maxOpenFiles: 200,
+  cacheSize: 2 * 2 ** 20,
+  // More would save compactions, but a start replays up to this much.
+  writeBufferSize: 8 * 2 ** 20,
+};
+
 const bytesOf = (key: Key) => Buffer.from(key, "latin1");
 const boundsOf = (range: KeyRange) => ({ gte: bytesOf(range.from), lt: bytesOf(range.before) });
 
@@ -60,8 +69,7 @@ async function countWrites(level: Level<Buffer, Buffer>): Promise<number> {
 export const openLevel: OpenKeyValue = async (folder) => {
   const [{ Level }, { checkTables }] = await Promise.all([import("level"), import("./level-tables.js")]);
   await checkTables(folder);
-  const options = { keyEncoding: "buffer", valueEncoding: "buffer", maxOpenFiles: 200, cacheSize: 2 * 2 ** 20 };
-  const level = new Level<Buffer, Buffer>(folder, options);
+  const level = new Level<Buffer, Buffer>(folder, OPTIONS);
   await level.open();
   let writes = await countWrites(level).catch(async (error) => {
     await level.close();

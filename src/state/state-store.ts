@@ -5,7 +5,6 @@ import { ChangeTable, roomFor } from "./change-table.js";
 import {
   changeEnd,
   type Chunks,
-  encodeChanges,
   forEachChange,
   type Key,
   keyAt,
@@ -14,7 +13,7 @@ import {
   writeChange,
 } from "./changes.js";
 import type { KeyRange, KeyValue, OpenKeyValue } from "./key-value.js";
-import { FIRST_OWN_KEY, StoredState } from "./stored-state.js";
+import { FIRST_OWN_KEY, STAMP, StoredState } from "./stored-state.js";
 
 export interface StateSize {
   readonly keys: number;
@@ -34,12 +33,11 @@ export const ABSENT = -1;
 
 export const sizeOfValue = (value: ByteRange | null) => (value ? lengthOf(value) : ABSENT);
 
-// No operator's key starts with this byte. The version is in the name, so that another layout finds no stamp.
-const STAMP: Key = "\xffstamp-v1";
+
 const TOUCHED: Key = FIRST_OWN_KEY;
 const REPLAY_BYTES = 2 ** 20;
 
-const stampChange = (stamp: string | undefined) => encodeChanges([[STAMP, stamp ? Buffer.from(stamp) : null]]);
+const NO_CHANGES = Buffer.alloc(0);
 
 /**
  * Working state: what Level stores, and the current batch's changes on top.
@@ -182,7 +180,7 @@ export class StateStore {
   async commit(stamp: string): Promise<void> {
     await this.settled();
     if (this.hasSpilled) await this.stored.level.clear({ from: TOUCHED, before: "\xff" });
-    await this.writePending(stamp, Buffer.alloc(0));
+    await this.writePending(stamp, NO_CHANGES);
     this.hasSpilled = false;
   }
 
@@ -199,13 +197,13 @@ export class StateStore {
     const gathered = this.sortingRoom.clear();
     for await (const chunk of chunks) {
       if (gathered.end > 0 && gathered.end + chunk.length > REPLAY_BYTES) {
-        await this.stored.write(gathered.finish(), stampChange(undefined));
+        await this.stored.write(gathered.finish(), NO_CHANGES, undefined);
         gathered.clear();
       }
       gathered.bytes(chunk);
     }
     // The last chunk shares its write with the stamp, so a small replay never leaves the state dirty.
-    await this.stored.write(gathered.finish(), stampChange(stamp));
+    await this.stored.write(gathered.finish(), NO_CHANGES, stamp);
     this.stamp = stamp;
   }
 
@@ -216,8 +214,7 @@ export class StateStore {
 
   async destroy(): Promise<void> {
     await this.settled().catch(() => undefined);
-    // Without its stamp, a folder that is only half removed cannot pass for whole.
-    await this.stored.level.write([stampChange(undefined)]).catch(() => undefined);
+    await this.stored.removeStamp().catch(() => undefined);
     await this.close();
     await this.options.disk.remove(this.options.folder);
   }
@@ -245,15 +242,15 @@ export class StateStore {
 
   /** After a spill, the store may be read and changed at once. */
   private async writePending(stamp: string | undefined, marks: Buffer): Promise<void> {
-    const [changes, own] = [this.encodePending(), Buffer.concat([marks, stampChange(stamp)])];
+    const changes = this.encodePending();
     this.sortedPending = undefined;
     if (this.pending.sizeBytes >= this.memoryBytes / 2) {
-      const { written, spare } = this.stored.writeTable(this.pending, changes, own);
-      this.pending = spare;
+      const { written, spare } = this.stored.writeTable(this.pending, changes, marks, stamp);
+ this.pending = spare;
       await written;
     } else {
       this.pending.clear();
-      await this.stored.write(changes, own);
+      await this.stored.write(changes, marks, stamp);
     }
     this.stamp = stamp;
   }

@@ -1,16 +1,23 @@
 import { type ByteRange, hashOf, latin1Of } from "../common/byte-range.js";
 import { Cache } from "./cache.js";
 import type { ChangeTable } from "./change-table.js";
-import { forEachChange, type Key } from "./changes.js";
+import { encodeChanges, forEachChange, type Key, slicesOf } from "./changes.js";
 import { KeyFilter } from "./key-filter.js";
 import type { KeyValue } from "./key-value.js";
 
-/** Keys from this one on are the store's own. They pass by the cache and the filter. */
+/** Keys from this one on are the store's own, and no operator's. They pass by the cache and the filter. */
 export const FIRST_OWN_KEY: Key = "\xfe";
 
+// The version is in the name, so that another layout finds no stamp.
+export const STAMP: Key = "\xffstamp-v1";
+
+// Level copies a write twice, in memory that the thread which did it then keeps for itself.
+const SLICE_BYTES = 2 ** 20;
 const FIRST_FILTER_SHARE = 1 / 8;
 // About how many keys a scan lists in the time of one read.
 const LISTED_PER_READ = 4;
+
+const stampChange = (stamp: string | undefined) => encodeChanges([[STAMP, stamp ? Buffer.from(stamp) : null]]);
 
 /** A filter that has all keys before `from`, and all that were written since it was begun. */
 interface Refill {
@@ -50,10 +57,10 @@ export class StoredState {
     return value;
   }
 
-  /** One atomic write, which must end before the next use. `own` changes the store's own keys. */
-  async write(changes: Buffer, own: Buffer): Promise<void> {
+  /** One atomic write, which must end before the next use. `own` changes the store's own keys. No stamp removes it. */
+  async write(changes: Buffer, own: Buffer, stamp: string | undefined): Promise<void> {
     // The cache is brought up to date while Level's thread writes. After a failure, neither is used again.
-    const writing = this.level.write([changes, own]);
+    const writing = this.level.write([changes, own, stampChange(stamp)]);
     forEachChange(changes, (key, value) => {
       const hash = hashOf(key);
       this.cache.set(key, hash, value);
@@ -64,13 +71,24 @@ export class StoredState {
 
   /**
    * The same for the many changes of a table, which becomes the cache. So `get` may be called while Level writes.
-   * The spare table is empty.
+   * It may take several writes, between which there is no stamp. The spare table is empty.
    */
-  writeTable(table: ChangeTable, changes: Buffer, own: Buffer): { written: Promise<void>; spare: ChangeTable } {
-    const writing = this.level.write([changes, own]);
+  writeTable(table: ChangeTable, changes: Buffer, own: Buffer, stamp: string | undefined): { written: Promise<void>; spare: ChangeTable } {
+    const writing = this.writeSlices([changes, own].flatMap((chunk) => [...slicesOf(chunk, SLICE_BYTES)]), stamp);
     forEachChange(changes, (key, value) => this.noteChange(hashOf(key), value !== null));
     this.cache.isPinned = true;
     return { written: this.endWrite(writing), spare: this.cache.replaceWith(table) };
+  }
+
+  /** For a folder that is about to be removed, so that it cannot pass for whole once it is half gone. */
+  removeStamp(): Promise<void> {
+    return this.level.write([stampChange(undefined)]);
+  }
+
+  private async writeSlices(slices: Buffer[], stamp: string | undefined): Promise<void> {
+    const last = slices.splice(-1);
+    for (const slice of slices) await this.level.write([slice, stampChange(undefined)]);
+    await this.level.write([...last, stampChange(stamp)]);
   }
 
   private async endWrite(writing: Promise<void>): Promise<void> {
