@@ -41,8 +41,8 @@ async function measureBacklog(job, { folder, start, backlogs }) {
     wholeRunSeconds: elapsedMs / 1000,
     cpuMicrosPerRecord: (cpuMs * 1000) / records,
     peakMb,
- peakUnmappedMb,
- outputBytesPerRecord: outputBytes / records,
+    peakUnmappedMb,
+    outputBytesPerRecord: outputBytes / records,
     otherCores: otherCpuMs / elapsedMs,
     samples: running.samples.map(({ timeMs, records, backlogRecords }) => [
       timeMs - running.startMs,

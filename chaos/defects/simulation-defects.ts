@@ -92,7 +92,11 @@ export const SIMULATION_DEFECTS = [
   {
     name: "output-before-result",
     patches: [
-      patch("driver/query/query-runner.js", "await this.query.batchLog.writeResult(stored, planned);", "await planned;"),
+      patch(
+        "driver/query/query-runner.js",
+        "await this.query.batchLog.writeResult(stored, planned);",
+        "await planned;",
+      ),
       patch(
         "driver/query/query-runner.js",
         "if (state?.hasChanges)",
@@ -165,7 +169,7 @@ export const SIMULATION_DEFECTS = [
   {
     name: "replaced-owner-writes",
     patches: [patch("checkpoint/ownership.js", "create(key, chunks, guard)", "create(key, chunks, () => after)")],
- faults: ["freeze"],
+    faults: ["freeze"],
     at: /create .*archive.*results/,
     sign: new RegExp(`${STOPPED}: (OUTPUT_MISSING|FENCED)`),
   },

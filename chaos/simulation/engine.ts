@@ -29,7 +29,7 @@ const SMALL_SIZES = [
   { file: "checkpoint/state-runs.js", find: "SMALL_RUN_BYTES = 64 * 2 ** 10", put: "SMALL_RUN_BYTES = 50" },
   { file: "state/state-store.js", find: "REPLAY_BYTES = 2 ** 20", put: "REPLAY_BYTES = 300" },
   { file: "state/stored-state.js", find: "SLICE_BYTES = 2 ** 20", put: "SLICE_BYTES = 100" },
-{ file: "sinks/files/file-writer.js", find: "ROW_GROUP_BYTES = 16 * 2 ** 20", put: "ROW_GROUP_BYTES = 300" },
+  { file: "sinks/files/file-writer.js", find: "ROW_GROUP_BYTES = 16 * 2 ** 20", put: "ROW_GROUP_BYTES = 300" },
   { file: "sinks/files/file-writer.js", find: "TEXT_PIECE_BYTES = 2 * 2 ** 20", put: "TEXT_PIECE_BYTES = 300" },
   { file: "checkpoint/state-runs.js", find: "MOST_UNMERGED_RUNS = 16", put: "MOST_UNMERGED_RUNS = 4" },
   { file: "state/expiry-queue.js", find: "BUNDLE_BYTES = 8 * 2 ** 10", put: "BUNDLE_BYTES = 100" },

@@ -28,7 +28,7 @@ export class BatchLog {
   private readonly folder: string;
   private readonly deadLettersFolder: string;
   /** Checkpoints and recoveries take turns, so they can share it. */
- private readonly changesRoom = new Room();
+  private readonly changesRoom = new Room();
 
   constructor(
     private readonly owner: Ownership,

@@ -98,7 +98,7 @@ export class StateRuns {
   private async write(chunks: Chunks, keepsDeletions: boolean): Promise<StateRun> {
     const run = { files: [] as string[], sizeBytes: 0 };
     const body = this.body.clear();
- const endFile = async () => {
+    const endFile = async () => {
       const file = `${numberedName(this.owner.epoch)}.${numberedName(++this.filesWritten)}`;
       await this.owner.store.put(this.owner.key("state", file), stateFormat.encode(null, [body.finish()]));
       run.files.push(file);

@@ -29,6 +29,16 @@ export function copyBytes(from: Uint8Array, start: number, end: number, to: Uint
   for (let i = start; i < end; i++) to[at++] = from[i]!;
 }
 
+const CACHE_LINE_BYTES = 64;
+
+/** Brings bytes into the processor's cache in one sweep, before a walk whose every step would wait for memory. */
+export function prefetch(bytes: Uint8Array): number {
+  // The result keeps the reads from being optimised away.
+  let seen = 0;
+  for (let at = 0; at < bytes.length; at += CACHE_LINE_BYTES) seen |= bytes[at]!;
+  return seen;
+}
+
 /** For long copies. To or from shared memory, `set` and `copy` go a byte at a time, where `fill` calls memcpy. */
 export function copyInto(from: ArrayBufferView, to: Uint8Array, at: number): number {
   if (from.byteLength > 0) asBuffer(to).fill(asBuffer(from), at, at + from.byteLength);

@@ -108,7 +108,11 @@ function mergeSome(older: ChunkCursor, newer: ChunkCursor, room: ByteWriter | un
  * Merges two streams of changes, each sorted by key. Where both have a key, the newer change wins. With `reuses`, each
  * chunk holds only until the next.
  */
-export async function* mergeSorted(olderChunks: Chunks, newerChunks: Chunks, { reuses = false } = {}): AsyncGenerator<Buffer> {
+export async function* mergeSorted(
+  olderChunks: Chunks,
+  newerChunks: Chunks,
+  { reuses = false } = {},
+): AsyncGenerator<Buffer> {
   const room = reuses ? new ByteWriter(2 * MERGED_CHUNK_BYTES) : undefined;
   const [older, newer] = [new ChunkCursor(olderChunks), new ChunkCursor(newerChunks)];
   try {

@@ -33,7 +33,6 @@ export const ABSENT = -1;
 
 export const sizeOfValue = (value: ByteRange | null) => (value ? lengthOf(value) : ABSENT);
 
-
 const TOUCHED: Key = FIRST_OWN_KEY;
 const REPLAY_BYTES = 2 ** 20;
 
@@ -128,9 +127,9 @@ export class StateStore {
   async *scan(ranges: readonly KeyRange[]): AsyncGenerator<Buffer> {
     await this.settled();
     let changes = this.pendingIn({ from: ranges[0]!.from, before: ranges.at(-1)!.before });
-    for (const range of ranges) {
+    for await (const [range, stored] of this.stored.scanEach(ranges)) {
       changes = changes.subarray(placeOf(changes, range.from));
-      yield* mergeSorted(this.stored.level.scan(range), [changes.subarray(0, placeOf(changes, range.before))]);
+      yield* mergeSorted(stored, [changes.subarray(0, placeOf(changes, range.before))]);
     }
   }
 
@@ -246,7 +245,7 @@ export class StateStore {
     this.sortedPending = undefined;
     if (this.pending.sizeBytes >= this.memoryBytes / 2) {
       const { written, spare } = this.stored.writeTable(this.pending, changes, marks, stamp);
- this.pending = spare;
+      this.pending = spare;
       await written;
     } else {
       this.pending.clear();

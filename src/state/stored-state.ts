@@ -1,9 +1,9 @@
 import { type ByteRange, hashOf, latin1Of } from "../common/byte-range.js";
 import { Cache } from "./cache.js";
 import type { ChangeTable } from "./change-table.js";
-import { encodeChanges, forEachChange, type Key, slicesOf } from "./changes.js";
+import { type Chunks, encodeChanges, forEachChange, type Key, slicesOf } from "./changes.js";
 import { KeyFilter } from "./key-filter.js";
-import type { KeyValue } from "./key-value.js";
+import type { KeyRange, KeyValue } from "./key-value.js";
 
 /** Keys from this one on are the store's own, and no operator's. They pass by the cache and the filter. */
 export const FIRST_OWN_KEY: Key = "\xfe";
@@ -16,6 +16,7 @@ const SLICE_BYTES = 2 ** 20;
 const FIRST_FILTER_SHARE = 1 / 8;
 // About how many keys a scan lists in the time of one read.
 const LISTED_PER_READ = 4;
+const RANGES_AT_ONCE = 32;
 
 const stampChange = (stamp: string | undefined) => encodeChanges([[STAMP, stamp ? Buffer.from(stamp) : null]]);
 
@@ -57,6 +58,15 @@ export class StoredState {
     return value;
   }
 
+  /** Each range with its entries. Many are often empty or small, so those are read side by side. */
+  async *scanEach(ranges: readonly KeyRange[]): AsyncGenerator<[KeyRange, Chunks]> {
+    for (let start = 0; start < ranges.length; start += RANGES_AT_ONCE) {
+      const some = ranges.slice(start, start + RANGES_AT_ONCE);
+      const small = ranges.length > 1 ? await Promise.all(some.map((range) => this.readIfSmall(range))) : [];
+      for (const [index, range] of some.entries()) yield [range, small[index] ?? this.level.scan(range)];
+    }
+  }
+
   /** One atomic write, which must end before the next use. `own` changes the store's own keys. No stamp removes it. */
   async write(changes: Buffer, own: Buffer, stamp: string | undefined): Promise<void> {
     // The cache is brought up to date while Level's thread writes. After a failure, neither is used again.
@@ -73,8 +83,16 @@ export class StoredState {
    * The same for the many changes of a table, which becomes the cache. So `get` may be called while Level writes.
    * It may take several writes, between which there is no stamp. The spare table is empty.
    */
-  writeTable(table: ChangeTable, changes: Buffer, own: Buffer, stamp: string | undefined): { written: Promise<void>; spare: ChangeTable } {
-    const writing = this.writeSlices([changes, own].flatMap((chunk) => [...slicesOf(chunk, SLICE_BYTES)]), stamp);
+  writeTable(
+    table: ChangeTable,
+    changes: Buffer,
+    own: Buffer,
+    stamp: string | undefined,
+  ): { written: Promise<void>; spare: ChangeTable } {
+    const writing = this.writeSlices(
+      [changes, own].flatMap((chunk) => [...slicesOf(chunk, SLICE_BYTES)]),
+      stamp,
+    );
     forEachChange(changes, (key, value) => this.noteChange(hashOf(key), value !== null));
     this.cache.isPinned = true;
     return { written: this.endWrite(writing), spare: this.cache.replaceWith(table) };
@@ -83,6 +101,12 @@ export class StoredState {
   /** For a folder that is about to be removed, so that it cannot pass for whole once it is half gone. */
   removeStamp(): Promise<void> {
     return this.level.write([stampChange(undefined)]);
+  }
+
+  private async readIfSmall(range: KeyRange): Promise<Buffer[] | undefined> {
+    const chunks: Buffer[] = [];
+    for await (const chunk of this.level.scan(range)) if (chunks.push(chunk) > 1) return undefined;
+    return chunks;
   }
 
   private async writeSlices(slices: Buffer[], stamp: string | undefined): Promise<void> {

@@ -43,7 +43,7 @@ export class LocalStore implements Store {
   }
 
   /** As `put`. If another writer adopts the folder once `fill` has begun, this fails. */
- async putWith(key: string, fill: (file: DiskFile) => Promise<void>, guard?: Guard): Promise<void> {
+  async putWith(key: string, fill: (file: DiskFile) => Promise<void>, guard?: Guard): Promise<void> {
     const target = this.locate(key);
     await this.disk.rename(await this.writeBeside(target, fill, guard), target);
     await this.disk.syncFolder(path.dirname(target));

@@ -4,8 +4,6 @@ import { directFs, type DirectHandle } from "./direct-fs.js";
 import type { Disk, DiskFile } from "./disk.js";
 import { lockFile } from "./file-lock.js";
 
-
-
 const OPEN_FLAGS = { read: "r", update: "r+", create: "wx+" } as const;
 
 function syncFailed(target: string, cause: unknown): never {

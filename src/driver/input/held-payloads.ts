@@ -9,7 +9,8 @@ interface Held {
 }
 
 // A receiver appends what it has fetched without looking for room.
-const FULL_SHARE = 3 / 4;
+const SPARE_SHARE = 1 / 4;
+const MOST_SPARE_BYTES = 10 * 2 ** 20;
 
 /**
  * The latest payloads of frames that the WAL holds only references to, so that they need not be fetched twice. They
@@ -27,7 +28,8 @@ export class HeldPayloads {
 
   /** Whether more would soon push out payloads that no query has read. */
   get isFull(): boolean {
-    return this.end - this.readEnd >= FULL_SHARE * this.capacityBytes;
+    const spareBytes = Math.min(SPARE_SHARE * this.capacityBytes, MOST_SPARE_BYTES);
+    return this.end - this.readEnd >= this.capacityBytes - spareBytes;
   }
 
   /** Does nothing if the payload is too large, or if the room is in use. */

@@ -7,7 +7,8 @@ import type { Payloads } from "../workers/tasks.js";
 import type { FrameMeta } from "./frame-meta.js";
 import { HeldPayloads } from "./held-payloads.js";
 
-const MOST_HELD_BYTES = 64 * 2 ** 20;
+/** A batch is at most what is held, and the workers stand still between batches. */
+const MOST_HELD_BYTES = 80 * 2 ** 20;
 /** How long a job that is stopping goes on fetching for its last batch. */
 const STOP_GRACE_MS = 5000;
 

@@ -1,3 +1,4 @@
+import { getPriority, setPriority } from "node:os";
 import { parentPort } from "node:worker_threads";
 import { codeOf, messageOf, OncewardError } from "../../common/errors.js";
 import { nodeDisk } from "../../storage/node-disk.js";
@@ -14,6 +15,8 @@ export type Reply =
 
 // Smaller buffers may be slices of Node's shared slab, and are cheap to copy.
 const SMALLEST_MOVED_BYTES = 2 ** 16;
+const NICENESS = 7;
+const LOWEST_PRIORITY = 19;
 
 function replyFor(error: unknown): Reply {
   if (error instanceof OncewardError) {
@@ -22,6 +25,18 @@ function replyFor(error: unknown): Reply {
   return { kind: "threw", message: messageOf(error), code: codeOf(error), stack: (error as Error | undefined)?.stack };
 }
 
+/** The main thread feeds the workers and answers senders, so it should never wait for a core behind them. */
+function giveWay(): void {
+  // Elsewhere this would set the priority of the whole process.
+  if (process.platform !== "linux") return;
+  try {
+    setPriority(Math.min(getPriority() + NICENESS, LOWEST_PRIORITY));
+  } catch {
+    // A sandbox may forbid it, which only costs a little speed.
+  }
+}
+
+giveWay();
 const port = parentPort!;
 const executor = new TaskExecutor(nodeDisk);
 

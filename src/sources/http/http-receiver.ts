@@ -89,7 +89,7 @@ export class HttpReceiver implements Receiver {
       body.release();
       this.unanswered.delete(body);
       // After the promises that are due, one of which starts the next sync. Then that runs beside the replies.
- process.nextTick(sendReply, request, response, reply, this.stopping.aborted);
+      process.nextTick(sendReply, request, response, reply, this.stopping.aborted);
     });
     this.unanswered.set(body, answered);
   }

@@ -18,8 +18,8 @@ export class Intake {
     private readonly context: ReceiverContext,
     private readonly retentionMs: number,
   ) {
- this.frames = new FrameGatherer(context);
-}
+    this.frames = new FrameGatherer(context);
+  }
 
   checkRoom(): void {
     if (!this.context.isFull()) return;

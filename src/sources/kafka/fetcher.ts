@@ -19,7 +19,9 @@ const OFFSET_OUT_OF_RANGE = 1;
 const MAX_WAIT_MS = 500;
 /** Shared among the leaders. Each has at most two answers in memory: one being synced, and one arriving. */
 const FETCH_BYTES = 8 * 2 ** 20;
-const PARTITION_BYTES = 2 * 2 ** 20;
+/** The batch that this limit cuts is sent in vain, and may be a megabyte. */
+const PARTITION_BYTES = 4 * 2 ** 20;
+const LEAST_FETCH_BYTES = 2 ** 20;
 /** The least time between fetches with small answers, so that a trickle does not cost a request and a sync a record. */
 const SMALL_ANSWER_BYTES = 64 * 1024;
 const LINGER_MS = 3;
@@ -108,7 +110,7 @@ export class Fetcher {
     const exchange = fetchExchange({
       partitions: cursors,
       maxWaitMs: cursors.some((cursor) => cursor.lag === null) ? 0 : MAX_WAIT_MS,
-      maxBytes: Math.max(PARTITION_BYTES / 2, Math.floor(FETCH_BYTES / this.host.leaderCount())),
+      maxBytes: Math.max(LEAST_FETCH_BYTES, Math.floor(FETCH_BYTES / this.host.leaderCount())),
       maxPartitionBytes: PARTITION_BYTES,
     });
     const askedAtMs = performance.now();

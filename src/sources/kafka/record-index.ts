@@ -1,5 +1,5 @@
 import type { RowFailure } from "../../columns/column.js";
-import { asBuffer } from "../../common/bytes.js";
+import { asBuffer, prefetch } from "../../common/bytes.js";
 import { messageOf } from "../../common/errors.js";
 import type { JsonObject } from "../../common/json.js";
 import { CodecMissing } from "../../formats/kafka/codecs.js";
@@ -93,6 +93,7 @@ export class RecordIndex {
   private addRecords(batch: RecordBatch, { from, to }: OffsetRange): Buffer {
     const { baseOffset, baseTimestampMs, logAppendTimeMs } = batch;
     const record = batch.open();
+    prefetch(record.bytes);
     for (let left = batch.recordCount; left > 0; left--) {
       record.next();
       const offset = baseOffset + record.offsetDelta;
