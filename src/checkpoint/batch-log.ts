@@ -70,11 +70,11 @@ export class BatchLog {
     return { result: header, body };
   }
 
-  /** Collects one attempt's parts. */
-  spool(batch: number, attempt: string): Spool {
+  /** Collects one attempt's parts. None gets a file before `planned` has resolved. */
+  spool(batch: number, attempt: string, planned: Promise<void>): Spool {
     return new Spool(
       (index) => stagedName(batch, `${attempt}.${index}`),
-      (file, kind, bytes) => this.stage(file, kind, bytes),
+      (file, kind, bytes) => planned.then(() => this.stage(file, kind, bytes)),
     );
   }
 

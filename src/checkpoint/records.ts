@@ -21,7 +21,7 @@ export interface PlannedInput {
   readonly recordsByPartition: Readonly<Record<string, number>>;
 }
 
-/** Written before a batch does anything. Its rows, their order and their split into files follow from this alone. */
+/** Durable before a batch writes anything. Its rows, their order and their split into files follow from this alone. */
 export interface BatchPlan {
   readonly batch: number;
   readonly epoch: number;

@@ -153,9 +153,14 @@ export class StateStore {
     return (this.sortedPending ??= this.pending.sorted(this.sortingRoom.clear()));
   }
 
+  /** Whether the changes have outgrown memory. */
+  get isLarge(): boolean {
+    return this.pending.sizeBytes >= this.options.memoryBytes;
+  }
+
   /** If changes have outgrown memory, hands them to `keep` and writes them ahead of the commit. See `settled`. */
   async spillIfLarge(keep: (changes: Buffer) => Promise<void>): Promise<void> {
-    if (this.pending.sizeBytes < this.options.memoryBytes) return;
+    if (!this.isLarge) return;
     await this.settled();
     const changes = this.encodePending();
     const marks = new ByteWriter();

@@ -16,7 +16,7 @@ const SLICE_BYTES = 2 ** 20;
 const FIRST_FILTER_SHARE = 1 / 8;
 // About how many keys a scan lists in the time of one read.
 const LISTED_PER_READ = 4;
-const RANGES_AT_ONCE = 32;
+const RANGES_AT_ONCE = 16;
 
 const stampChange = (stamp: string | undefined) => encodeChanges([[STAMP, stamp ? Buffer.from(stamp) : null]]);
 

@@ -2,24 +2,27 @@ import * as fs from "node:fs";
 import * as pooledFs from "node:fs/promises";
 import { promisify } from "node:util";
 import { codeOf } from "../common/errors.js";
+import { isKnownLocal } from "./local-folders.js";
 
 /*
  * Node hands each file operation to a pool of threads, and waking one costs more than most operations do. Creating one
  * small record takes a dozen. So those that only touch the system's cache are made directly, unless that would hold up
- * the event loop. Syncs, large transfers and whatever frees blocks always go to the pool.
+ * the event loop. Syncs, large transfers and whatever frees blocks always go to the pool, as does all work on a
+ * network share, which may stall for good.
  */
 
 const MOST_DIRECT_BYTES = 2 ** 18;
 const LONGEST_HOLD_MS = 2;
-/** After a slow call, as on a network share, the pool takes over for this many times as long. */
+/** After a slow call, as on a busy disk, the pool takes over for this many times as long. */
 const REST_FACTOR = 10;
 
 let holdingSinceMs: number | undefined;
 let restingUntilMs = 0;
 
-function either<Result>(direct: () => Result, pooled: () => Promise<Result>): Result | Promise<Result> {
+function either<Result>(file: string, direct: () => Result, pooled: () => Promise<Result>): Result | Promise<Result> {
   const startMs = performance.now();
-  if (startMs < restingUntilMs || startMs - (holdingSinceMs ?? startMs) > LONGEST_HOLD_MS) return pooled();
+  const mustYield = startMs < restingUntilMs || startMs - (holdingSinceMs ?? startMs) > LONGEST_HOLD_MS;
+  if (mustYield || !isKnownLocal(file)) return pooled();
   if (holdingSinceMs === undefined) {
     holdingSinceMs = startMs;
     setImmediate(() => (holdingSinceMs = undefined));
@@ -47,7 +50,10 @@ export class DirectHandle {
   private readonly underWay = new Set<Promise<unknown>>();
   private closing: Promise<void> | undefined;
 
-  constructor(private readonly descriptor: number) {}
+  constructor(
+    private readonly file: string,
+    private readonly descriptor: number,
+  ) {}
 
   read(bytes: Buffer, offset: number, length: number, position: number): Promise<{ bytesRead: number }> {
     const call = [this.descriptor, bytes, offset, length, position] as const;
@@ -77,6 +83,7 @@ export class DirectHandle {
   close(): Promise<void> {
     return (this.closing ??= Promise.allSettled(this.underWay).then(() =>
       either(
+        this.file,
         () => fs.closeSync(this.descriptor),
         () => pool.close(this.descriptor),
       ),
@@ -84,7 +91,7 @@ export class DirectHandle {
   }
 
   private transfer<Result>(sizeBytes: number, direct: () => Result, pooled: () => Promise<Result>): Promise<Result> {
-    return this.whileOpen(async () => (sizeBytes > MOST_DIRECT_BYTES ? pooled() : either(direct, pooled)));
+    return this.whileOpen(async () => (sizeBytes > MOST_DIRECT_BYTES ? pooled() : either(this.file, direct, pooled)));
   }
 
   /** The descriptor's number goes to another file once it is closed, so no call may come after that, or overlap it. */
@@ -103,7 +110,7 @@ export class DirectHandle {
 /** Takes one trip to the pool for a file, and none if it has another name, since no block is freed then. */
 async function removeFile(file: string, { nlink }: fs.Stats): Promise<void> {
   const pooled = () => pooledFs.unlink(file);
-  await (nlink > 1 ? either(() => fs.unlinkSync(file), pooled) : pooled());
+  await (nlink > 1 ? either(file, () => fs.unlinkSync(file), pooled) : pooled());
 }
 
 export const directFs = {
@@ -113,15 +120,17 @@ export const directFs = {
 
   async open(file: string, flags: string): Promise<DirectHandle> {
     const descriptor = await either(
+      file,
       () => fs.openSync(file, flags),
       () => pool.open(file, flags),
     );
-    return new DirectHandle(descriptor);
+    return new DirectHandle(file, descriptor);
   },
 
   /** It may tell of a missing file by giving nothing, which spares making an error. */
   async stat(file: string): Promise<fs.Stats | undefined> {
     return either(
+      file,
       () => fs.statSync(file, { throwIfNoEntry: false }),
       () => pooledFs.stat(file),
     );
@@ -129,6 +138,7 @@ export const directFs = {
 
   async link(from: string, to: string): Promise<void> {
     return either(
+      to,
       () => fs.linkSync(from, to),
       () => pooledFs.link(from, to),
     );
@@ -138,6 +148,7 @@ export const directFs = {
   async rm(target: string): Promise<void> {
     try {
       const stats = await either(
+        target,
         () => fs.lstatSync(target),
         () => pooledFs.lstat(target),
       );

@@ -170,3 +170,40 @@ test("a key's bytes are fixed: operator id, key group, time, then its own", () =
     latin1Of(rangeOf(ownKey)),
   ]);
 });
+
+test("a commit too large for one write has no stamp until all of it is written", async () => {
+  const [folder, stampsAfterWrites] = [scratchFolder(), []];
+  async function openKeyValue() {
+    const level = await openLevel(folder);
+    async function write(chunks) {
+      await level.write(chunks);
+      const stamp = level.get(rangeOfKey("\xffstamp-v1"));
+      stampsAfterWrites.push(stamp && latin1Of(stamp));
+    }
+    return { ...level, write };
+  }
+  const state = await StateStore.open({ disk: nodeDisk, openKeyValue, folder, memoryBytes: 2 ** 22 });
+  await state.commit("old");
+  const entries = Array.from({ length: 250 }, (_, index) => [`k${1000 + index}`, String(index % 10).repeat(10_000)]);
+  for (const [key, value] of entries) set(state, key, value);
+  await state.commit("new");
+  expect(stampsAfterWrites).toEqual(["old", undefined, undefined, "new"]);
+  expect(await collect(state.scan([EVERYTHING]))).toEqual(entries);
+  await state.close();
+});
+
+test("a scan of many ranges gives empty, small and large ones in order, with the changes on top", async () => {
+  const state = await open(scratchFolder(), 2 ** 20);
+  const groups = Array.from({ length: 70 }, (_, group) => `g${100 + group}`);
+  const keysOf = (group, index) => Array.from({ length: [0, 3, 40][index % 3] }, (_, key) => `${group}.${100 + key}`);
+  const model = new Map(groups.flatMap(keysOf).map((key) => [key, "stored"]));
+  for (const key of [...model.keys(), ...groups.map((group) => `${group}z`)]) set(state, key, "stored");
+  await state.commit("stamp");
+  for (const key of groups.map((group) => `${group}.101`)) {
+    set(state, key, "changed");
+    model.set(key, "changed");
+  }
+  const ranges = groups.map((group) => ({ from: group, before: `${group}z` }));
+  expect(await collect(state.scan(ranges))).toEqual(sorted(model));
+  await state.close();
+});

@@ -24,6 +24,8 @@ const LETTERS_PER_PART = 20_000;
 
 export interface AttemptInputs {
   readonly plan: BatchPlan;
+  /** Resolves once the plan is durable. Nothing is written before that. */
+  readonly planned: Promise<void>;
   readonly before: Progress;
   /** Undefined if the query has no stateful operator. */
   readonly state: StateStore | undefined;
@@ -56,7 +58,7 @@ export class Attempt {
     private readonly inputs: AttemptInputs,
   ) {
     this.id = query.job.newId();
-    this.spool = query.batchLog.spool(inputs.plan.batch, this.id);
+    this.spool = query.batchLog.spool(inputs.plan.batch, this.id, inputs.planned);
     this.timing = timingOf(inputs.plan, inputs.before);
     const batch = { generation: inputs.before.generation, batch: inputs.plan.batch, attempt: this.id };
     this.stager =
@@ -133,7 +135,7 @@ export class Attempt {
   }
 
   private async write(rows: Rows, reading: Reading | undefined): Promise<void> {
-    if (this.stager) return this.stager.add(rows, reading?.task);
+    if (this.stager) return this.inputs.planned.then(() => this.stager!.add(rows, reading?.task));
     await this.spool.add("rows", encodeRows(rows), reading?.index);
     this.spooledRows += rows.table.length;
   }
@@ -149,7 +151,10 @@ export class Attempt {
   }
 
   private async spillState(): Promise<void> {
-    await this.inputs.state?.spillIfLarge((changes) => this.spool.add("state", changes));
+    const { state, planned } = this.inputs;
+    if (!state?.isLarge) return;
+    await planned;
+    await state.spillIfLarge((changes) => this.spool.add("state", changes));
   }
 
   private resultWith(receipt: Json): StoredResult {

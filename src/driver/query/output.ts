@@ -106,9 +106,11 @@ export class Output {
   }
 
   /** Overwriting waits for the first batch, so that a source that cannot be read leaves the output as it was. */
-  async beforeBatch(plan: BatchPlan): Promise<void> {
+  async beforeBatch(plan: BatchPlan, planned: Promise<void>): Promise<void> {
     const { contents } = this.writer!;
-    if (contents && plan.batch === 1 && this.query.spec.saveMode === "overwrite") await askSink(() => contents.clear());
+    if (!contents || plan.batch !== 1 || this.query.spec.saveMode !== "overwrite") return;
+    await planned;
+    await askSink(() => contents.clear());
   }
 
   /** Ends a recovery. */

@@ -69,7 +69,7 @@ export class QueryRunner {
     this.progress = this.planner.underCurrentCode(this.progress);
     if (toRun) await this.runBatch(this.planner.adopt(toRun, this.progress), Promise.resolve());
     for (let plan; (plan = await this.planner.next(this.progress, this.state));) {
-      // Nothing of a batch counts before its result, so the work need not wait for the plan's syncs.
+      // Only the batch's writes wait for the plan's syncs.
       const planned = this.record(plan);
       const steps = [planned, this.runBatch(plan, planned)];
       await Promise.allSettled(steps);
@@ -86,10 +86,11 @@ export class QueryRunner {
     const startMs = performance.now();
     const { state, deadLetters, output } = this;
     const before = { ...this.progress, generation: Math.max(this.progress.generation, output.generation) };
-    await output.beforeBatch(plan);
+    await output.beforeBatch(plan, planned);
     const droppedOperatorIds = this.hasPurged ? [] : this.saved.droppedOperatorIds;
     const attempt = new Attempt(this.query, {
       plan,
+      planned,
       before,
       state,
       deadLetters,
