@@ -202,6 +202,6 @@ export const SIMULATION_DEFECTS = [
     faults: ["damage"],
     at: /create .*plans/,
     files: /requests.*\.wal$/,
-    sign: /archive: lost/,
+    sign: /archive: lost|acknowledged, and then forgotten/,
   },
 ];

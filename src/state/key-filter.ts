@@ -4,8 +4,8 @@ const BLOCK_BYTES = 4 * BLOCK_WORDS;
 const BITS_SET_PER_KEY = 4;
 // With this many bits for each key, about one absent key in a hundred is let through.
 const BITS_PER_KEY = 12;
-const STAGES = 3;
-const GROWTH = 4;
+const STAGES = 5;
+const GROWTH = 2;
 
 const nextBits = (bits: number) => Math.imul(bits ^ (bits >>> 15), 0x2c1b3c6d) + 0x9e3779b9;
 
@@ -46,7 +46,7 @@ class BloomFilter {
 
 /**
  * Tells from a key's hash that it was never added, which saves a read of Level. It grows by adding a larger stage, to
- * at most 21 times its first size. Beyond that it lets ever more absent keys through.
+ * at most 31 times its first size. Beyond that it lets ever more absent keys through.
  */
 export class KeyFilter {
   /** The latest first. */

@@ -5,7 +5,8 @@ import type { KeyRange } from "./key-value.js";
 import { ALL_KEYS, PREFIX_BYTES, prefixOf, writePrefix } from "./keys.js";
 import type { StateStore } from "./state-store.js";
 
-const PAGE_ENTRIES = 10_000;
+// The objects of a larger page would live long enough to leave the heap's young generation.
+const PAGE_ENTRIES = 2000;
 const PAGE_BYTES = 4 * 2 ** 20;
 
 /** What a scan finds. Its ranges stay as they are. */

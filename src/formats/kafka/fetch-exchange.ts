@@ -1,6 +1,8 @@
 import type { AbortedTransaction } from "./read-committed.js";
 import type { Exchange, WireReader, WireWriter } from "./wire.js";
 
+export const OFFSET_OUT_OF_RANGE = 1;
+
 const READ_COMMITTED = 1;
 const DIVERGING_EPOCH_TAG = 0;
 

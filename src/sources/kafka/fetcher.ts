@@ -3,7 +3,7 @@ import { messageOf, OncewardError } from "../../common/errors.js";
 import { errorName } from "../../formats/kafka/broker-link.js";
 import { addressText } from "../../formats/kafka/client-options.js";
 import type { Cluster } from "../../formats/kafka/cluster.js";
-import { type FetchedPartition, fetchExchange } from "../../formats/kafka/fetch-exchange.js";
+import { type FetchedPartition, fetchExchange, OFFSET_OUT_OF_RANGE } from "../../formats/kafka/fetch-exchange.js";
 import type { Address } from "../../formats/kafka/metadata-exchange.js";
 import type { ReceiverContext } from "../source.js";
 import { cutFrames } from "./cut-frames.js";
@@ -15,7 +15,6 @@ import { referenceTo } from "./payload.js";
 import { epochKey, partitionKey } from "./position.js";
 import type { Cursor, Progress } from "./progress.js";
 
-const OFFSET_OUT_OF_RANGE = 1;
 const MAX_WAIT_MS = 500;
 /** Shared among the leaders. Each has at most two answers in memory: one being synced, and one arriving. */
 const FETCH_BYTES = 8 * 2 ** 20;

@@ -2,7 +2,7 @@ import { OncewardError } from "../../common/errors.js";
 import { errorName } from "../../formats/kafka/broker-link.js";
 import type { ClientConfig } from "../../formats/kafka/client-options.js";
 import { Cluster, REQUEST_TIMEOUT_MS } from "../../formats/kafka/cluster.js";
-import { type FetchedPartition, fetchExchange } from "../../formats/kafka/fetch-exchange.js";
+import { type FetchedPartition, fetchExchange, OFFSET_OUT_OF_RANGE } from "../../formats/kafka/fetch-exchange.js";
 import type { TopicMetadata } from "../../formats/kafka/metadata-exchange.js";
 import type { ReferringFrame, Refetcher } from "../source.js";
 import { cutFrames } from "./cut-frames.js";
@@ -10,7 +10,6 @@ import { DELETED_AFTER_MS, notAuthorized, TOPIC_AUTHORIZATION_FAILED, UNKNOWN_TO
 import { batchesPayload, lastEpochIn, parseReference, type Reference } from "./payload.js";
 import { parsePartitionKey, type TopicPartition } from "./position.js";
 
-const OFFSET_OUT_OF_RANGE = 1;
 const MAX_WAIT_MS = 1000;
 /** A new leader may take a moment to learn of offsets that the old one had served. */
 const MOST_EMPTY_ANSWERS = 10;
