@@ -88,8 +88,10 @@ export interface WalSummary {
 }
 
 /** Says which log a folder holds, if any, without checking its frames. */
-export async function peekWal(disk: Disk, folder: string): Promise<WalSummary | undefined> {
+export async function peekWal({ disk, folder, checkOwner }: WalPlace): Promise<WalSummary | undefined> {
   const store = new LocalStore(disk, folder);
+  // Or a frozen writer that wakes could replace a segment between two reads of it.
+  await store.adopt("", checkOwner);
   const names = await segmentNames(store);
   if (names.length === 0) return undefined;
   const header = await readSegmentHeader(store, names.at(-1)!);

@@ -285,9 +285,12 @@ describe("running", () => {
     const append = async (frame) => frame.records > 0 && held.push(frame) && synced;
     const harness = await kafka.open({ topic }, { bounded: true, append });
     const heldRecords = () => held.reduce((total, frame) => total + frame.records, 0);
-    await eventually(() => expect(heldRecords()).toBeGreaterThan(210));
+    // Before the receiver is stopped, or a failure here would leave it waiting.
+    onTestFinished(() => release());
+    // One fetch takes up to 4 MB of a partition.
+    await eventually(() => expect(heldRecords()).toBeGreaterThan(420));
     await kafka.readToEnd({ topic });
-    expect(heldRecords()).toBeLessThan(420);
+    expect(heldRecords()).toBeLessThan(840);
     expect(harness.lag).toEqual({ [`${topic}/0`]: 1200 - heldRecords() });
     release();
     await harness.done;

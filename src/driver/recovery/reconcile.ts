@@ -52,7 +52,8 @@ async function survey(job: JobContext, saved: QueryCheckpoint) {
 async function reconcileSource(job: JobContext, spec: SourceSpec, last: Checkpoint | undefined, planned: number) {
   const { name, source } = spec;
   const folder = dataPath(job.settings, "wal", name);
-  const wal = await peekWal(job.disk, folder);
+  const place = { disk: job.disk, folder, checkOwner: job.checkDataLock };
+  const wal = await peekWal(place);
   let saved = last?.sources.find((candidate) => candidate.name === name);
   // A source that never took a frame has nothing to be compatible with.
   if (saved?.headSequence === 0 && planned === 0 && wal?.emptyAtSequence === 1) saved = undefined;
@@ -81,7 +82,7 @@ async function reconcileSource(job: JobContext, spec: SourceSpec, last: Checkpoi
   const { afterSequence: sequence, warning } = decision;
   if (warning) job.log.warn(warning, { source: name });
   const incarnation = job.newId();
-  await createWal({ disk: job.disk, folder, checkOwner: job.checkDataLock }, incarnation, sequence + 1);
+  await createWal(place, incarnation, sequence + 1);
   const remembered = saved ?? { position: {}, notes: [], notesStamp: null };
   const created = { ...remembered, ...described, incarnation, sequence, headSequence: sequence };
   return { saved: created, plannedSequence: sequence };
