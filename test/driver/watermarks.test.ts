@@ -85,7 +85,7 @@ test("one time far in the future is a dead letter, and makes no good row late", 
 test("skew is judged by the plan's time, not by the time of a replay", async () => {
   const scene = await hourly({ outputMode: "update" });
   await scene.running.stop();
-  const watch = ({ operation, path, life }) => operation === "create" && path.includes("results") && life.kill();
+  const watch = ({ operation, path, life }) => operation === "link" && path.includes("results") && life.kill();
   const running = await scene.engine.start(scene.job, { watch });
   await scene.source.send([{ at: new Date(Date.now() + 2 * 86_400_000) }]);
   await running.ended.catch(() => {});
