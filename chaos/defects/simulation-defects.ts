@@ -6,6 +6,8 @@
 const patch = (file, find, put) => ({ file, find, put });
 
 const STOPPED = "stopped for no good reason";
+// A lost request shows at its retry if it has a key, and otherwise in the output.
+const REQUEST_LOST = "archive: lost|acknowledged, and then forgotten";
 
 export const SIMULATION_DEFECTS = [
   {
@@ -13,7 +15,7 @@ export const SIMULATION_DEFECTS = [
     patches: [patch("wal/wal.js", "await this.file.sync();", "")],
     faults: ["cut"],
     at: /write .*\.wal/,
-    sign: new RegExp(`archive: lost|${STOPPED}: WAL_DAMAGED`),
+    sign: new RegExp(`${REQUEST_LOST}|${STOPPED}: WAL_DAMAGED`),
   },
   {
     name: "early-acknowledgement",
@@ -178,7 +180,7 @@ export const SIMULATION_DEFECTS = [
     patches: [patch("wal/wal.js", "this.options.checkOwner();", "")],
     faults: ["freeze"],
     at: /write .*requests.*\.wal/,
-    sign: /archive: lost|acknowledged, and then forgotten/,
+    sign: new RegExp(REQUEST_LOST),
   },
   {
     name: "no-checksum",
@@ -202,6 +204,6 @@ export const SIMULATION_DEFECTS = [
     faults: ["damage"],
     at: /create .*plans/,
     files: /requests.*\.wal$/,
-    sign: /archive: lost|acknowledged, and then forgotten/,
+    sign: new RegExp(REQUEST_LOST),
   },
 ];
