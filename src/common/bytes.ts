@@ -3,6 +3,8 @@ export function asBuffer(view: ArrayBufferView): Buffer {
   return Buffer.isBuffer(view) ? view : Buffer.from(view.buffer, view.byteOffset, view.byteLength);
 }
 
+export const sizeOf = (chunks: readonly Uint8Array[]) => chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+
 /** Memory for one large thing after another. Fresh buffers cost page faults, and collections. */
 export class Room {
   private bytes = Buffer.alloc(0);

@@ -1,6 +1,7 @@
 import * as fs from "node:fs";
 import * as pooledFs from "node:fs/promises";
 import { promisify } from "node:util";
+import { sizeOf } from "../common/bytes.js";
 import { codeOf } from "../common/errors.js";
 import { isKnownLocal } from "./local-folders.js";
 
@@ -64,7 +65,7 @@ export class DirectHandle {
   writev(chunks: readonly Uint8Array[], position: number): Promise<{ bytesWritten: number }> {
     const call = [this.descriptor, chunks, position] as const;
     const direct = () => ({ bytesWritten: fs.writevSync(...call) });
-    const sizeBytes = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+    const sizeBytes = sizeOf(chunks);
     return this.transfer(sizeBytes, direct, () => pool.writev(...call));
   }
 

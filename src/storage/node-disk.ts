@@ -1,4 +1,5 @@
 import path from "node:path";
+import { sizeOf } from "../common/bytes.js";
 import { codeOf, messageOf, OncewardError } from "../common/errors.js";
 import { directFs, type DirectHandle } from "./direct-fs.js";
 import type { Disk, DiskFile } from "./disk.js";
@@ -42,7 +43,7 @@ function fileOf(handle: DirectHandle, filePath: string): DiskFile {
       while (rest.length > 0) {
         const { bytesWritten } = await handle.writev(rest, position);
         position += bytesWritten;
-        const isWhole = bytesWritten === rest.reduce((sum, chunk) => sum + chunk.length, 0);
+        const isWhole = bytesWritten === sizeOf(rest);
         rest = isWhole ? [] : [Buffer.concat(rest).subarray(bytesWritten)];
       }
     },

@@ -1,3 +1,4 @@
+import { sizeOf } from "../common/bytes.js";
 import { crc32 } from "../common/checksum.js";
 import { OncewardError } from "../common/errors.js";
 import { numberedName, StoredFormat } from "../storage/stored-format.js";
@@ -64,7 +65,7 @@ export class FrameCodec {
   encode(sequence: number, syncedSequence: number, meta: unknown, payload: readonly Uint8Array[]): Uint8Array[] {
     const metaText = JSON.stringify(meta);
     const metaBytes = Buffer.byteLength(metaText);
-    const payloadBytes = payload.reduce((sum, chunk) => sum + chunk.length, 0);
+    const payloadBytes = sizeOf(payload);
     const isSmall = payloadBytes <= MOST_COPIED_BYTES;
     const head = Buffer.allocUnsafe(FRAME_HEADER_BYTES + metaBytes + (isSmall ? payloadBytes : 0));
     let at = FRAME_HEADER_BYTES + head.write(metaText, FRAME_HEADER_BYTES);

@@ -1,4 +1,5 @@
 import { crc32 } from "node:zlib";
+import { sizeOf } from "../common/bytes.js";
 import type { Logger } from "../common/log.js";
 import { type Disk, type DiskFile, withFile } from "../storage/disk.js";
 import { LocalStore } from "../storage/local-store.js";
@@ -11,8 +12,6 @@ export interface WalPlace {
   /** Throws if another process could have opened the log since this one did. */
   readonly checkOwner: () => void;
 }
-
-export const sizeOf = (chunks: readonly Uint8Array[]) => chunks.reduce((sum, chunk) => sum + chunk.length, 0);
 
 /** The files of one log. */
 export class WalFolder {

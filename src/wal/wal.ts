@@ -1,9 +1,10 @@
+import { sizeOf } from "../common/bytes.js";
 import { messageOf, OncewardError } from "../common/errors.js";
 import type { Logger } from "../common/log.js";
 import type { DiskFile } from "../storage/disk.js";
 import { scanWal, type Segment, type WalContents, type WalEntry, type WalExpectation } from "./scan.js";
 import { FrameCodec } from "./segment-format.js";
-import { sizeOf, WalFolder, type WalPlace } from "./wal-folder.js";
+import { WalFolder, type WalPlace } from "./wal-folder.js";
 import type { WalRange } from "./wal-range.js";
 
 export interface WalOptions<Meta> extends WalPlace {

@@ -1,4 +1,4 @@
-import { copyInto } from "../../common/bytes.js";
+import { copyInto, sizeOf } from "../../common/bytes.js";
 
 interface Held {
   readonly sequence: number;
@@ -35,7 +35,7 @@ export class HeldPayloads {
   /** Does nothing if the payload is too large, or if the room is in use. */
   hold(sequence: number, payload: readonly Uint8Array[]): void {
     const { capacityBytes } = this;
-    const sizeBytes = payload.reduce((sum, chunk) => sum + chunk.length, 0);
+    const sizeBytes = sizeOf(payload);
     const restOfRound = capacityBytes - (this.end % capacityBytes);
     const start = sizeBytes <= restOfRound ? this.end : this.end + restOfRound;
     if (sizeBytes > capacityBytes || !this.dropBefore(start + sizeBytes - capacityBytes)) return;

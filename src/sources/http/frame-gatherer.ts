@@ -1,3 +1,4 @@
+import { sizeOf } from "../../common/bytes.js";
 import { joinLineFrames } from "../line-frames.js";
 import type { Frame, ReceiverContext } from "../source.js";
 
@@ -24,7 +25,7 @@ export class FrameGatherer {
 
   /** As the context's: it resolves once the frame is durable, and frames keep their order. */
   append(frame: Frame): Promise<void> {
-    const sizeBytes = frame.payload.reduce((sum, chunk) => sum + chunk.length, 0);
+    const sizeBytes = sizeOf(frame.payload);
     if (this.appendsUnderWay === 0 || sizeBytes > MOST_BODY_BYTES) {
       this.sendGathered();
       return this.send(frame);

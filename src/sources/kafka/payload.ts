@@ -1,4 +1,4 @@
-import { asBuffer } from "../../common/bytes.js";
+import { asBuffer, sizeOf } from "../../common/bytes.js";
 import type { JsonObject } from "../../common/json.js";
 import { batchesIn, type OffsetRange } from "../../formats/kafka/record-batch.js";
 import { readInt64, WireWriter } from "../../formats/kafka/wire.js";
@@ -47,7 +47,7 @@ export function lastEpochIn(batches: readonly Uint8Array[]): number {
 }
 
 export function referenceTo([head, ...batches]: readonly Uint8Array[], topicId: string | undefined): Reference {
-  const sizeBytes = batches.reduce((sum, chunk) => sum + chunk.length, 0);
+  const sizeBytes = sizeOf(batches);
   const range = rangeIn(asBuffer(head!));
   return { version: VERSION, topicId: topicId ?? null, ...range, sizeBytes, lastEpoch: lastEpochIn(batches) };
 }
