@@ -2,6 +2,7 @@ import type { Database } from "better-sqlite3";
 import { checkVersion } from "../../storage/stored-format.js";
 import type { Marker } from "../sink.js";
 import { MARKER_TABLE } from "../../formats/sqlite/names.js";
+import { prepared } from "./statements.js";
 
 const VERSION = 1;
 
@@ -35,8 +36,8 @@ export interface StoredMarker {
 
 /** The markers of all who have written `table`. */
 export function readMarkers(database: Database, table: string): StoredMarker[] {
-  if (!database.prepare("SELECT 1 FROM sqlite_schema WHERE name = ?").get(MARKER_TABLE)) return [];
-  const rows = database.prepare<[string], Marker & { version: number; hasRows: number }>(SELECT).all(table);
+  if (!prepared(database, "SELECT 1 FROM sqlite_schema WHERE name = ?").get(MARKER_TABLE)) return [];
+  const rows = prepared<Marker & { version: number; hasRows: number }>(database, SELECT).all(table);
   return rows.map(({ version, hasRows, ...marker }) => {
     checkVersion(`A marker in ${database.name}`, version, VERSION);
     return { marker, hasRows: hasRows === 1 };
@@ -45,12 +46,12 @@ export function readMarkers(database: Database, table: string): StoredMarker[] {
 
 /** For a table that has been emptied on purpose: other jobs' markers go, and this job's no longer expect rows. */
 export function resetMarkers(database: Database, table: string, jobId: string): void {
-  database.exec(CREATE);
-  database.prepare(`DELETE FROM ${MARKER_TABLE} WHERE table_name = ? AND job_id <> ?`).run(table, jobId);
-  database.prepare(`UPDATE ${MARKER_TABLE} SET has_rows = 0 WHERE table_name = ?`).run(table);
+  prepared(database, CREATE).run();
+  prepared(database, `DELETE FROM ${MARKER_TABLE} WHERE table_name = ? AND job_id <> ?`).run(table, jobId);
+  prepared(database, `UPDATE ${MARKER_TABLE} SET has_rows = 0 WHERE table_name = ?`).run(table);
 }
 
 export function writeMarker(database: Database, table: string, { marker, hasRows }: StoredMarker): void {
-  database.exec(CREATE);
-  database.prepare(REPLACE).run({ ...marker, table, version: VERSION, hasRows: Number(hasRows) });
+  prepared(database, CREATE).run();
+  prepared(database, REPLACE).run({ ...marker, table, version: VERSION, hasRows: Number(hasRows) });
 }

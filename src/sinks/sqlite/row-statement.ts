@@ -2,6 +2,7 @@ import type { Database } from "better-sqlite3";
 import { quoted, quotedList, sameName } from "../../formats/sqlite/names.js";
 import { type SqlValue, Unstorable } from "./sql-values.js";
 import type { FittedTable, Target } from "./target-table.js";
+import { prepared } from "./statements.js";
 
 /** Writes one row, whose values are in the order of the schema. It throws SQLite's error if the table refuses it. */
 export type RowStatement = (values: SqlValue[]) => Unstorable | void;
@@ -12,7 +13,7 @@ function insertStatement(database: Database, { table, rule }: Target, { columns,
   // Without an alias, a table named "excluded" would hide the new row, and be updated with its own old values.
   const insert = `INSERT INTO ${quoted(table)} AS stored (${quotedList(names)}) VALUES (${placeholders})`;
   if (rule.mode === "append") {
-    const append = database.prepare(insert);
+    const append = prepared(database, insert);
     return (values) => void append.run(...values);
   }
 
@@ -25,13 +26,13 @@ function insertStatement(database: Database, { table, rule }: Target, { columns,
   const keyParts = key.map(
     ({ field, collation }) => quoted(names[field]!) + (columns[field]!.isRowId ? "" : ` COLLATE ${quoted(collation)}`),
   );
-  const upsert = database.prepare(`${insert} ON CONFLICT (${keyParts.join(", ")}) DO ${action}`);
+  const upsert = prepared(database, `${insert} ON CONFLICT (${keyParts.join(", ")}) DO ${action}`);
 
   // No null conflicts with another, so a key that holds one is looked up with IS, which uses the same index.
   const where = `WHERE ${keyParts.map((part) => `${part} IS ?`).join(" AND ")}`;
-  const find = database.prepare(`SELECT 1 FROM ${quoted(table)} ${where}`);
+  const find = prepared(database, `SELECT 1 FROM ${quoted(table)} ${where}`);
   const assignments = changed.map((name) => `${name} = ?`).join(", ");
-  const update = assignments ? database.prepare(`UPDATE ${quoted(table)} SET ${assignments} ${where}`) : undefined;
+  const update = assignments ? prepared(database, `UPDATE ${quoted(table)} SET ${assignments} ${where}`) : undefined;
   return (values) => {
     if (keyFields.some((field) => values[field] === null)) {
       const keyValues = keyFields.map((field) => values[field]);
@@ -43,9 +44,9 @@ function insertStatement(database: Database, { table, rule }: Target, { columns,
 
 /** RAISE(FAIL) in a trigger keeps what the statement had done, so that a refused row would be stored as well. */
 function allOrNothing(database: Database, write: RowStatement): RowStatement {
-  const begin = database.prepare("SAVEPOINT one_row");
-  const undo = database.prepare("ROLLBACK TO one_row");
-  const end = database.prepare("RELEASE one_row");
+  const begin = prepared(database, "SAVEPOINT one_row");
+  const undo = prepared(database, "ROLLBACK TO one_row");
+  const end = prepared(database, "RELEASE one_row");
   return (values) => {
     begin.run();
     try {
@@ -72,7 +73,7 @@ const FOREIGN_KEY_PARTS = `SELECT id, "table" AS parent, "from" AS childColumn,
 
 /** A deferred foreign key fails the commit without naming a row, so each row's parents are looked up first. */
 function withParents(database: Database, table: string, { columns }: FittedTable, write: RowStatement): RowStatement {
-  const allParts = database.prepare<[string], ForeignKeyPart>(FOREIGN_KEY_PARTS).all(table);
+  const allParts = prepared<ForeignKeyPart>(database, FOREIGN_KEY_PARTS).all(table);
   const lookUps = [...new Set(allParts.map(({ id }) => id))].flatMap((id) => {
     const parts = allParts.filter((part) => part.id === id);
     const { parent } = parts[0]!;
@@ -81,7 +82,7 @@ function withParents(database: Database, table: string, { columns }: FittedTable
     if (sameName(parent, table) || fields.includes(-1)) return [];
     const where = parts.map((part) => `${quoted(part.parentColumn)} = ?`).join(" AND ");
     const orphan = new Unstorable(`FOREIGN KEY constraint failed: no such row in ${parent}`);
-    return [{ fields, orphan, find: database.prepare(`SELECT 1 FROM ${quoted(parent)} WHERE ${where}`) }];
+    return [{ fields, orphan, find: prepared(database, `SELECT 1 FROM ${quoted(parent)} WHERE ${where}`) }];
   });
   return (values) => {
     for (const { fields, orphan, find } of lookUps) {

@@ -7,6 +7,7 @@ import { Connection } from "./connection.js";
 import { readMarkers, resetMarkers, type StoredMarker, writeMarker } from "./marker-table.js";
 import { quoted } from "../../formats/sqlite/names.js";
 import { createTable, fitTable, type Target } from "./target-table.js";
+import { prepared } from "./statements.js";
 
 class SqliteWriter implements SinkWriter {
   readonly markers: SinkWriter["markers"] = {
@@ -80,7 +81,7 @@ class SqliteWriter implements SinkWriter {
   }
 
   private isTableEmpty(): boolean {
-    return !this.connection.database.prepare(`SELECT 1 FROM ${quoted(this.target.table)} LIMIT 1`).get();
+    return !prepared(this.connection.database, `SELECT 1 FROM ${quoted(this.target.table)} LIMIT 1`).get();
   }
 }
 

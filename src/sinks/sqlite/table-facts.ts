@@ -1,4 +1,5 @@
 import type { Database } from "better-sqlite3";
+import { prepared } from "./statements.js";
 
 /* What an existing table is like, as SQLite tells it. */
 
@@ -55,7 +56,7 @@ function affinityOf(declaredType: string, isStrict: boolean): Affinity {
 }
 
 export function readTableFacts(database: Database, table: string): TableFacts | undefined {
-  const select = <Row>(sql: string, name = table) => database.prepare<[string], Row>(sql).all(name);
+  const select = <Row>(sql: string, name = table) => prepared<Row>(database, sql).all(name);
   const [listed] = select<{ type: string; strict: number }>("SELECT * FROM pragma_table_list(?) WHERE schema = 'main'");
   if (!listed) return undefined;
   const isStrict = listed.strict === 1;
