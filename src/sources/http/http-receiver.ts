@@ -6,6 +6,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { messageOf } from "../../common/errors.js";
 import { formatAddress, listen } from "../../common/listen.js";
 import type { Receiver, ReceiverContext } from "../source.js";
+import { BodyBuffers } from "./body-buffers.js";
 import type { HttpConfig } from "./http-options.js";
 import { createServer, refusalOfClientError } from "./http-server.js";
 import { Intake } from "./intake.js";
@@ -20,6 +21,7 @@ export class HttpReceiver implements Receiver {
   private readonly intake: Intake;
   private readonly checkHead: (request: IncomingMessage) => RequestHead;
   private readonly budget: MemoryBudget;
+  private readonly buffers: BodyBuffers;
   private readonly appendFailed = new AbortController();
   private readonly stopping: AbortSignal;
   private readonly sockets = new Set<Duplex>();
@@ -36,6 +38,7 @@ export class HttpReceiver implements Receiver {
     this.intake = new Intake(context, config.idempotencyRetentionMs);
     this.checkHead = headChecker(config);
     this.budget = { freeBytes: config.maxInFlightBytes };
+    this.buffers = new BodyBuffers(config.maxInFlightBytes);
     this.stopping = AbortSignal.any([context.signal, this.appendFailed.signal]);
     this.server = createServer(config)
       .on("request", (request, response) => this.take(request, response, false))
@@ -84,7 +87,7 @@ export class HttpReceiver implements Receiver {
     this.unsent.set(request.socket, unsent.add(response));
     response.on("finish", () => unsent.delete(response));
 
-    const body = new RequestBody(this.config.maxBodyBytes, this.budget);
+    const body = new RequestBody(this.config.maxBodyBytes, this.budget, this.buffers);
     const answered = this.decide(request, body, awaitsContinue ? response : undefined).then((reply) => {
       body.release();
       this.unanswered.delete(body);

@@ -2,6 +2,7 @@ import type { IncomingMessage } from "node:http";
 import type { Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { messageOf } from "../../common/errors.js";
+import type { BodyBuffers } from "./body-buffers.js";
 import { RefusedRequest } from "./replies.js";
 
 // Each chunk has an overhead, so a body sent a byte at a time would take far more memory than its size.
@@ -22,15 +23,19 @@ export function bodyTooLarge(maxBodyBytes: number): RefusedRequest {
 /** Reads one request's body into memory, which is charged to the budget as it arrives and until `release`. */
 export class RequestBody {
   private heldBytes = 0;
+  private room: Buffer | undefined;
   private failCollecting: ((error: Error) => void) | undefined;
 
   constructor(
     private readonly maxBodyBytes: number,
     private readonly budget: MemoryBudget,
+    private readonly buffers: BodyBuffers,
   ) {}
 
+  /** The bytes hold until `release`. */
   async read(request: IncomingMessage, isGzip: boolean): Promise<Buffer> {
-    const sent = await this.collect(request);
+    this.room = this.buffers.take(Number(request.headers["content-length"]));
+    const sent = await this.collect(request, this.room);
     // No text begins like gzip, so a sender that forgot the header is understood.
     return isGzip || (sent.length >= 2 && sent.readUInt16BE(0) === GZIP_MAGIC) ? this.decompress(sent) : sent;
   }
@@ -43,6 +48,8 @@ export class RequestBody {
   release(): void {
     this.budget.freeBytes += this.heldBytes;
     this.heldBytes = 0;
+    if (this.room) this.buffers.giveBack(this.room);
+    this.room = undefined;
   }
 
   private async decompress(sent: Buffer): Promise<Buffer> {
@@ -60,7 +67,7 @@ export class RequestBody {
     }
   }
 
-  private collect(stream: Readable): Promise<Buffer> {
+  private collect(stream: Readable, room?: Buffer): Promise<Buffer> {
     return new Promise((resolve, reject) => {
       const blocks: Buffer[] = [];
       const chunks: Buffer[] = [];
@@ -78,9 +85,11 @@ export class RequestBody {
         }
         this.budget.freeBytes -= chunk.length;
         this.heldBytes += chunk.length;
-        if (chunks.push(chunk) === CHUNKS_PER_BLOCK) blocks.push(Buffer.concat(chunks.splice(0)));
+        if (room) room.set(chunk, sizeBytes - chunk.length);
+        else if (chunks.push(chunk) === CHUNKS_PER_BLOCK) blocks.push(Buffer.concat(chunks.splice(0)));
       };
       const finish = () => {
+        if (room) return resolve(room.subarray(0, sizeBytes));
         const parts = blocks.splice(0).concat(chunks.splice(0));
         resolve(parts.length === 1 ? parts[0]! : Buffer.concat(parts));
       };
