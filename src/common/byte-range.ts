@@ -87,3 +87,9 @@ export function hashOf({ view, start, end }: ByteRange, seed = 0): number {
   hash = mix(hash ^ (hash >>> 13), rest);
   return hash ^ (hash >>> 16);
 }
+
+export function hashesOf(list: ByteList): Int32Array {
+  const hashes = new Int32Array(itemCount(list));
+  for (let index = 0; index < hashes.length; index++) hashes[index] = hashOf(itemAt(list, index));
+  return hashes;
+}

@@ -72,6 +72,7 @@ export class Attempt {
       if (state) for await (const pause of this.query.dataflow.begin(state)) await this.emit(pause);
       await this.readInput();
       if (state && !plan.isLoading) await this.finishOperators(state);
+      this.stager?.endInput();
       state?.checkReads();
       await state?.settled();
       if (state) await this.spool.add("state", state.encodePending());

@@ -44,9 +44,14 @@ export class Stager {
     if (this.encoding.length > MOST_ENCODING) await this.writeNext();
   }
 
+  /** Begins to encode the last rows, so that other work can go on beside that. */
+  endInput(): void {
+    if (this.tables.length > 0) this.startEncoding();
+  }
+
   /** Returns the receipt, which is null if no row was staged. */
   async finish(): Promise<Json> {
-    if (this.tables.length > 0) this.startEncoding();
+    this.endInput();
     while (this.encoding.length > 0) await this.writeNext();
     return this.stage ? askSink(() => this.stage!.finish()) : null;
   }

@@ -36,6 +36,16 @@ export class HashChains {
     return found;
   }
 
+  /** Brings these hashes' buckets into the processor's cache. Here the reads overlap, where searches wait for each. */
+  prefetch(hashes: Int32Array): number {
+    // The result keeps the reads from being optimised away.
+    let seen = 0;
+    for (let i = 0; i < hashes.length; i++) {
+      seen |= this.rows[this.wordOf(this.latest[hashes[i]! & (this.latest.length - 1)]!)]!;
+    }
+    return seen;
+  }
+
   placeOf(row: number): number {
     return this.rows[this.wordOf(row) + PLACE]!;
   }

@@ -2,7 +2,7 @@ import { tableOfCells } from "../../columns/builder.js";
 import { type Cell, isValid, type RowFailure, type Table } from "../../columns/column.js";
 import { rowsWhere, takeRows } from "../../columns/take.js";
 import type { Schema } from "../../columns/types.js";
-import { type ByteRange, itemAt } from "../../common/byte-range.js";
+import { type ByteList, type ByteRange, itemAt } from "../../common/byte-range.js";
 import { type JoinTerms, joinTermsOf, otherSide, type Side } from "../../plan/join-terms.js";
 import type { JoinNode } from "../../plan/plan-node.js";
 import { withoutVersion } from "../../plan/static-table.js";
@@ -12,8 +12,9 @@ import { keepRows, originsAt, reject, type Rows, type TaskContext, type UserFunc
 import { ownKeysOf } from "../stateful.js";
 import type { StoredRow } from "./row-index.js";
 
-// One row can match any number of others, so pairs are checked and passed on this many at a time.
-const PAIRS_AT_ONCE = 10_000;
+// One row can match any number of others, so pairs are checked and passed on this many at a time. The objects
+// of more would live long enough to leave the heap's young generation.
+const PAIRS_AT_ONCE = 2000;
 
 /** What has become of a row so far. One that made a term fail is a dead letter, and so is not unmatched. */
 export const [UNMATCHED, MATCHED, FAILED] = [0, 1, 2];
@@ -23,6 +24,8 @@ export interface Keyed {
   /** False where the row fails the terms about its own side. */
   readonly hasKey: (row: number) => boolean;
   readonly keyOf: (row: number) => ByteRange;
+  /** Of the rows that pass those terms. */
+  readonly keys: ByteList;
   /** Whether a row has a key with no null in it that could equal nothing. */
   readonly canMatch: (row: number) => boolean;
   readonly fates: Uint8Array;
@@ -87,6 +90,7 @@ export class Matcher {
       rows,
       fates,
       hasKey,
+      keys,
       keyOf: (row) => itemAt(keys, keyIndexes[row]!),
       canMatch: (row) => hasKey(row) && mayLack.every((column) => isValid(column, keyIndexes[row]!)),
     };

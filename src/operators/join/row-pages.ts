@@ -97,6 +97,10 @@ export class RowPages {
     this.filling.clear();
   }
 
+  prefetch(keyHashes: Int32Array): void {
+    this.chains.prefetch(keyHashes);
+  }
+
   /** The numbers of the rows that may have this key, oldest first. */
   candidates(key: ByteRange): number[] {
     return this.chains.find(hashOf(key), this.oldestRow).reverse();

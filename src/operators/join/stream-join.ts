@@ -1,4 +1,5 @@
 import type { Cell } from "../../columns/column.js";
+import { hashesOf } from "../../common/byte-range.js";
 import { ByteWriter } from "../../common/byte-writer.js";
 import { otherSide, type Side } from "../../plan/join-terms.js";
 import { eventTimesOf } from "../../plan/lineage.js";
@@ -60,6 +61,8 @@ export class StreamJoin implements StatefulOperator {
     const { matcher, node } = this;
     const waiting = this.waiting.get(state)!;
     const keyed = matcher.keyed(this.watermarks.dropLate(input, this.eventTimes[side], task), side, task);
+    const keyHashes = hashesOf(keyed.keys);
+    for (const rows of waiting) rows.prefetch(keyHashes);
     yield* this.probe(keyed, side, task, waiting[otherSide(side)]!);
 
     if (node.type === "semi" && side === 0) yield { ...rowsWith(keyed, (fate) => fate === MATCHED), origins: null };

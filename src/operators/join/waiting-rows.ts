@@ -55,13 +55,18 @@ export class WaitingRows {
     this.expiries.flush();
   }
 
+  /** Makes it quicker to add or find these keys. */
+  prefetch(keyHashes: Int32Array): void {
+    this.pages?.prefetch(keyHashes);
+  }
+
   /** In the order of their arrival. */
-  *find(key: ByteRange): Generator<StoredRow> {
-    if (this.hasEntries) yield* this.entries.find(0, key);
-    for (const row of this.pages?.candidates(key) ?? []) {
-      const value = this.pages!.valueOf(row, key);
-      if (value) yield { ordinal: IN_A_PAGE, cells: readValue(value) };
-    }
+  find(key: ByteRange): Iterable<StoredRow> {
+    const candidates = this.pages?.candidates(key) ?? [];
+    if (this.hasEntries || candidates.length > 1) return this.findMany(key, candidates);
+    // Most keys have one row or none, which cost less than a generator does.
+    const row = candidates.length === 1 && this.pagedRow(candidates[0]!, key);
+    return row ? [row] : [];
   }
 
   /** For a side that remembers its matches. False if the row had matched before. */
@@ -82,6 +87,19 @@ export class WaitingRows {
       for (const { key, valueBytes } of expired) this.entries.remove(key, valueBytes);
       yield rows;
     }
+  }
+
+  private *findMany(key: ByteRange, candidates: readonly number[]): Generator<StoredRow> {
+    if (this.hasEntries) yield* this.entries.find(0, key);
+    for (const candidate of candidates) {
+      const row = this.pagedRow(candidate, key);
+      if (row) yield row;
+    }
+  }
+
+  private pagedRow(candidate: number, key: ByteRange): StoredRow | null {
+    const value = this.pages!.valueOf(candidate, key);
+    return value && { ordinal: IN_A_PAGE, cells: readValue(value) };
   }
 
   private addEntry(timeMs: number, key: ByteRange, value: ByteRange): void {
