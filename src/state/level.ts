@@ -15,7 +15,8 @@ const CHECKSUM_BYTES = 4;
 const OPTIONS = {
   keyEncoding: "buffer",
   valueEncoding: "buffer",
-  maxOpenFiles: 200,
+  // The least that LevelDB allows. It maps each open table, so with more, resident memory would grow with the state.
+  maxOpenFiles: 74,
   cacheSize: 2 * 2 ** 20,
   // More would save compactions, but a start replays up to this much.
   writeBufferSize: 8 * 2 ** 20,
