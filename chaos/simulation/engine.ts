@@ -32,6 +32,7 @@ const SMALL_SIZES = [
   { file: "sinks/files/file-writer.js", find: "ROW_GROUP_BYTES = 16 * 2 ** 20", put: "ROW_GROUP_BYTES = 300" },
   { file: "sinks/files/file-writer.js", find: "TEXT_PIECE_BYTES = 2 * 2 ** 20", put: "TEXT_PIECE_BYTES = 300" },
   { file: "checkpoint/state-runs.js", find: "MOST_UNMERGED_RUNS = 16", put: "MOST_UNMERGED_RUNS = 4" },
+  { file: "storage/temporary-files.js", find: "LEAST_RECYCLED = 50", put: "LEAST_RECYCLED = 2" },
   { file: "state/expiry-queue.js", find: "BUNDLE_BYTES = 8 * 2 ** 10", put: "BUNDLE_BYTES = 100" },
 ];
 

@@ -147,11 +147,20 @@ export class BatchLog {
 
   /** Deletes what a durable checkpoint covers, with whatever dead attempts at those batches staged. */
   async trim(throughBatch: number): Promise<void> {
+    const { store } = this.owner;
     for (const kind of ["staged", "results", "plans"]) {
-      const entries = await this.owner.store.list(`${this.folder}/${kind}`);
-      const covered = entries.filter(({ name }) => parseInt(name) <= throughBatch);
-      await this.owner.store.remove(covered.map(({ name }) => `${this.folder}/${kind}/${name}`));
+      const folder = `${this.folder}/${kind}`;
+      const covered = (await store.list(folder))
+        .map(({ name }) => name)
+        .filter((name) => parseInt(name) <= throughBatch);
+      if (kind === "staged") await store.remove(covered.map((name) => `${folder}/${name}`));
+      else await store.recycle(folder, covered);
     }
+  }
+
+  /** After the last trim. */
+  async releaseRoom(): Promise<void> {
+    for (const kind of ["results", "plans"]) await this.owner.store.recycle(`${this.folder}/${kind}`, []);
   }
 
   /** Deletes what attempts at a batch staged before they died without a result. */

@@ -6,6 +6,8 @@ import type { JobContext } from "./job-context.js";
 import { readSequence } from "./query/query-context.js";
 import type { QueryRunner } from "./query/query-runner.js";
 
+type Content = Pick<Checkpoint, "isCleanStop" | "sources" | "queries">;
+
 /** Saves the whole job, and only then deletes what that makes needless. */
 export class Checkpointer {
   /** When the checkpoint was last known to cover all finished work. */
@@ -47,7 +49,7 @@ export class Checkpointer {
     }
   }
 
-  private async prepare(isCleanStop: boolean): Promise<Pick<Checkpoint, "isCleanStop" | "sources" | "queries">> {
+  private async prepare(isCleanStop: boolean): Promise<Content> {
     const queries = [];
     const covered = new Map<Feed, number>();
     for (const runner of this.runners) {
@@ -62,11 +64,12 @@ export class Checkpointer {
     return { isCleanStop, sources: [...sources, ...this.dormantSources], queries };
   }
 
-  private async trim({ sources, queries }: Pick<Checkpoint, "sources" | "queries">): Promise<void> {
+  private async trim({ isCleanStop, sources, queries }: Content): Promise<void> {
     for (const [index, feed] of this.feeds.entries()) await feed.afterCheckpoint(sources[index]!);
     for (const [index, runner] of this.runners.entries()) {
       runner.saved = queries[index]!;
       await runner.query.batchLog.trim(runner.saved.progress.batch);
+      if (isCleanStop) await runner.query.batchLog.releaseRoom();
     }
     await this.job.stateRuns.sweep([
       ...sources.flatMap(({ notes }) => notes),

@@ -1,21 +1,20 @@
-import { randomUUID } from "node:crypto";
 import path from "node:path";
-import type { Room } from "../common/bytes.js";
+import { type Room, sizeOf } from "../common/bytes.js";
 import { codeOf } from "../common/errors.js";
 import { type Disk, type DiskEntry, type DiskFile, type FileFacts, withFile } from "./disk.js";
 import type { Guard, Store, Upload } from "./store.js";
-
-const isTemporary = (name: string) => /^\.[0-9a-f-]{36}\.tmp$/.test(name);
-
-const writing = (chunks: readonly Uint8Array[]) => (file: DiskFile) => file.write(0, chunks);
+import { isTemporary, type Temporary, TemporaryFiles } from "./temporary-files.js";
 
 export class LocalStore implements Store {
   private readonly madeFolders = new Map<string, Promise<void>>();
+  private readonly temporaries: TemporaryFiles;
 
   constructor(
     private readonly disk: Disk,
     private readonly root: string,
-  ) {}
+  ) {
+    this.temporaries = new TemporaryFiles(disk);
+  }
 
   locate(key: string): string {
     return path.join(this.root, key);
@@ -39,21 +38,30 @@ export class LocalStore implements Store {
   }
 
   put(key: string, chunks: readonly Uint8Array[], guard?: Guard): Promise<void> {
-    return this.putWith(key, writing(chunks), guard);
+    return this.putWith(key, (file) => file.write(0, chunks), guard);
   }
 
   /** As `put`. If another writer adopts the folder once `fill` has begun, this fails. */
   async putWith(key: string, fill: (file: DiskFile) => Promise<void>, guard?: Guard): Promise<void> {
     const target = this.locate(key);
-    await this.disk.rename(await this.writeBeside(target, fill, guard), target);
+    await this.makeParent(target);
+    const temporary = await this.temporaries.openNew(path.dirname(target));
+    await this.complete(temporary, fill, guard);
+    await this.disk.rename(temporary.location, target);
     await this.disk.syncFolder(path.dirname(target));
   }
 
   async create(key: string, chunks: readonly Uint8Array[], guard?: Guard): Promise<boolean> {
     const target = this.locate(key);
-    const temporary = await this.writeBeside(target, writing(chunks), guard);
-    const created = await this.disk.link(temporary, target);
-    await this.disk.remove(temporary);
+    await this.makeParent(target);
+    const temporary = await this.temporaries.openAny(path.dirname(target));
+    const fill = async (file: DiskFile) => {
+      await file.write(0, chunks);
+      if (temporary.isUsed) await file.truncate(sizeOf(chunks));
+    };
+    await this.complete(temporary, fill, guard);
+    const created = await this.disk.link(temporary.location, target);
+    await this.disk.remove(temporary.location);
     await this.disk.syncFolder(path.dirname(target));
     return created;
   }
@@ -106,6 +114,14 @@ export class LocalStore implements Store {
     for (const folder of new Set(keys.map((key) => path.dirname(this.locate(key))))) await this.disk.syncFolder(folder);
   }
 
+  recycle(folder: string, names: readonly string[]): Promise<void> {
+    const location = this.locate(folder);
+    return this.temporaries.recycle(
+      location,
+      names.map((name) => path.join(location, name)),
+    );
+  }
+
   async adopt(folder: string, guard?: Guard): Promise<void> {
     const location = this.locate(folder);
     const entries = await this.disk.list(location);
@@ -115,21 +131,18 @@ export class LocalStore implements Store {
     if (entries.length > 0) await this.disk.syncFolder(location);
   }
 
-  private async writeBeside(target: string, fill: (file: DiskFile) => Promise<void>, guard?: Guard): Promise<string> {
-    await this.makeParent(target);
-    const temporary = path.join(path.dirname(target), `.${randomUUID()}.tmp`);
+  private async complete({ location, file }: Temporary, fill: (file: DiskFile) => Promise<void>, guard?: Guard) {
     try {
-      await withFile(this.disk.open(temporary, "create"), async (file) => {
+      await withFile(Promise.resolve(file), async () => {
         await fill(file);
         await file.sync();
       });
       await guard?.();
     } catch (error) {
       // The first failure is the one to report: it may be a sync, which must not be tried again.
-      await this.disk.remove(temporary).catch(() => undefined);
+      await this.disk.remove(location).catch(() => undefined);
       throw error;
     }
-    return temporary;
   }
 
   /** Makes each folder from the root down, so that every name on the way is durable. */

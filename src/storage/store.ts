@@ -35,6 +35,11 @@ export interface Store {
   /** Removes objects or whole folders, if they exist. A power cut may bring them back, unless it is done `durably`. */
   remove(keys: readonly string[], options?: { readonly durably: boolean }): Promise<void>;
   /**
+   * Removes objects of a folder in which more like them are to be created. A store may keep their room for that, until
+   * it is called with few names or none.
+   */
+  recycle(folder: string, names: readonly string[]): Promise<void>;
+  /**
    * Takes over a folder that a dead writer may have left: drops its half-written objects and makes the whole ones
    * durable, so that nothing is built on an object that a power cut could still undo. The guard is called between
    * the listing and the dropping, so that a replaced writer drops nothing of its successor's.
