@@ -5,6 +5,7 @@ import { codeOf, messageOf, OncewardError } from "../../common/errors.js";
 import { identityOf } from "../../storage/file-lock.js";
 import type { SinkContext } from "../sink.js";
 import { commitLarge, copyJournal, LARGE_JOURNAL_BYTES } from "./large-commit.js";
+import { forgetOutdated } from "./statements.js";
 
 // SQLite's own wait for a lock would block the event loop, so it is off. After these waits, a lock is an outage.
 const BUSY_DELAYS_MS = [5, 20, 100, 400];
@@ -65,6 +66,7 @@ export class Connection {
           this.checkInPlace();
           database.exec(`BEGIN ${kind}`);
         });
+        forgetOutdated(database);
         const bytesBefore = this.journalBytes();
         const result = await work();
         const isLarge = this.journalBytes() - bytesBefore > LARGE_JOURNAL_BYTES;

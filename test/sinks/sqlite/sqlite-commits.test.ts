@@ -41,6 +41,17 @@ describe("markers", () => {
     expect(output.select()).toEqual([[1, "a"]]);
   });
 
+  test("a trigger that breaks between two batches stops the job, and is not blamed on the rows", async () => {
+    const output = await openSqlite({
+      setUp: `CREATE TABLE t (id INT, name TEXT); CREATE TABLE audit (id INT);
+        CREATE TRIGGER noted AFTER INSERT ON t BEGIN INSERT INTO audit VALUES (new.id); END`,
+    });
+    for (let batch = 0; batch < 3; batch++) await output.commit(ROW);
+    output.exec("DROP TABLE audit");
+    await expect(output.commit(ROW)).rejects.toMatchObject({ code: "SINK_UNUSABLE" });
+    expect(output.refusals).toEqual([]);
+  });
+
   test("a later start fences an earlier one", async () => {
     const old = await openSqlite();
     await openSqlite({ file: old.file, identity: { epoch: 2 } });
