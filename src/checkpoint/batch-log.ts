@@ -1,5 +1,5 @@
 import { Room } from "../common/bytes.js";
-import { numberedName } from "../storage/stored-format.js";
+import { damagedFile, numberedName } from "../storage/stored-format.js";
 import { listNumbers, type Ownership } from "./ownership.js";
 import {
   type BatchPlan,
@@ -67,6 +67,9 @@ export class BatchLog {
 
   async readResult(batch: number): Promise<StoredResult> {
     const { header, body } = await resultFormat.read(this.owner.store, this.keyOf("results", batch));
+    // Its file may have been recycled while this process was frozen.
+    if (header.progress.batch !== batch)
+      throw damagedFile(this.locate("results", batch), "holds another batch's result");
     return { result: header, body };
   }
 
