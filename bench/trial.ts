@@ -7,6 +7,15 @@ function machineTicks() {
   return { all: ticks.reduce((sum, count) => sum + count), stolen: ticks.at(-1) };
 }
 
+/** Gives a function that tells the percentage of the cores' time that was stolen since. */
+export function watchTheft() {
+  const before = machineTicks();
+  return () => {
+    const after = machineTicks();
+    return (100 * (after.stolen - before.stolen)) / (after.all - before.all);
+  };
+}
+
 /**
  * One run of one system on one workload. `measure` gets the shared `setting`, an empty `folder`, and a `start` for
  * the system's processes, none of which outlasts it.
@@ -19,10 +28,9 @@ export async function runTrial({ system, measure }, setting, backlogs) {
     return started.at(-1);
   }
   try {
-    const before = machineTicks();
+    const stolenPercent = watchTheft();
     const figures = await measure({ ...setting, folder, start, backlogs });
-    const after = machineTicks();
-    return { ...figures, stolenPercent: (100 * (after.stolen - before.stolen)) / (after.all - before.all) };
+    return { ...figures, stolenPercent: stolenPercent() };
   } finally {
     await Promise.allSettled(started.map((running) => running.dispose()));
     rmSync(folder, { recursive: true, force: true, maxRetries: 3 });

@@ -6,6 +6,7 @@ import { checkSqlite } from "../check/outputs.js";
 import { WindowTotals } from "../check/tally.js";
 import { median } from "../statistics.js";
 import { onceward } from "../systems/onceward.js";
+import { watchTheft } from "../trial.js";
 import { startHttpWorker, statFiles } from "./http-worker.js";
 
 const BATCHES = 100_000;
@@ -71,6 +72,7 @@ async function measure(trial) {
 
   for (let stage = 1; stage <= stageCount; stage++) {
     const [firstSample, end] = [worker.samples.length, Math.ceil((batches * stage) / stageCount)];
+    const stolenSince = watchTheft();
     const diskMb = await runBatches(end - BATCHES_TO_RECOVER);
     const { residentMb } = worker.usage();
     const after = await worker.checkpointed();
@@ -80,7 +82,15 @@ async function measure(trial) {
     await runBatches(end);
     const batchMs = median(worker.samples.slice(firstSample).map(({ durationMs }) => durationMs));
     const restartMs = await timeRestart(worker, trial, sent);
-    stages.push({ batches: worker.samples.length, batchMs, checkpointMs, restartMs, residentMb, diskMb });
+    stages.push({
+      batches: worker.samples.length,
+      batchMs,
+      checkpointMs,
+      restartMs,
+      residentMb,
+      diskMb,
+      stolenPercent: stolenSince(),
+    });
   }
   await worker.stop();
   checkSqlite(trial.folder, ROWS, totals.tally());
