@@ -13,6 +13,8 @@ import { hasRow } from "./row-set.js";
 const RUN_MS = 200;
 /** For a row that was interrupted and is tried again. Once a row has failed, others get RUN_MS, as many may follow. */
 const RETRY_MS = 2000;
+/** How far a retry is stretched for a process that gets less than half a core. */
+const MOST_STRETCH = 16;
 /** A run's results wait on the heap, so it ends when they fill about this much. */
 const RUN_BYTES = 2 ** 20;
 const VALUE_BYTES = 48;
@@ -66,12 +68,22 @@ export function withTimeLimit({ length, rows }: Inputs, compute: (row: number) =
     return finishesWithin(timeoutMs, run) || outcomes.length > 0;
   }
 
+  function advancesOnRetry(): boolean {
+    for (let timeoutMs = retryMs; timeoutMs <= MOST_STRETCH * retryMs; timeoutMs *= 2) {
+      const before = process.cpuUsage();
+      if (advances(timeoutMs)) return true;
+      const { user, system } = process.cpuUsage(before);
+      if ((user + system) / 1000 >= retryMs / 2) return false;
+    }
+    return false;
+  }
+
   return (row) => {
     if (row >= firstRow + outcomes.length) {
       firstRow = row;
       outcomes = [];
       // One interruption proves nothing: the process may have been frozen.
-      if (!advances(RUN_MS) && !advances(retryMs)) {
+      if (!advances(RUN_MS) && !advancesOnRetry()) {
         retryMs = RUN_MS;
         throw new BadValue("matching the pattern takes too long");
       }
